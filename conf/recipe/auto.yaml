@@ -1,0 +1,2 @@
+name: auto
+seconds: null # stop searching after this long

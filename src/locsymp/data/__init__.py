@@ -1,0 +1,1 @@
+"""Trajectories, pairs of states, and the files they come from."""

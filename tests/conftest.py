@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of outside data (published/ and recordings/), which may not be redistributed."""
+    folder = os.environ.get("LOCSYMP_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("LOCSYMP_REFERENCE_DATA does not name the folder of reference data")
+    return Path(folder).resolve()
