@@ -1,0 +1,34 @@
+# @package _global_
+# What every system of equations starts from; see docs/systems.md. Functions are named as module.function.
+system:
+  name: ode
+  field: null # the function that gives dy/dt from y
+  parameters: {} # passed by name to each function that asks for them
+  invariants: {} # name: function of y
+  names: y # one for each variable, or a letter to number
+  geometry: plane # how orbits are drawn: plane, sphere, torus or grid
+  paper: # the values of recipe=paper
+    epochs: 200000
+    learning_rate: 1e-2
+    final_learning_rate: 1e-6
+    activation: sigmoid
+    m: 16
+    K: {locsymp: 2, symlocsymp: 1}
+
+data:
+  sampling: null # trajectory or scattered; null is trajectory if there is a start
+  start: null # the first state of the trajectory
+  region: null # where scattered states lie: a [low, high] for each variable, sphere or normal
+  tau: 0.1 # the step, or a range [low, high] to draw steps from
+  N: 120 # training pairs
+  M: 40 # validation pairs
+  noise: 0 # training states are moved by up to this much in each variable
+  order: null # the variables as the network sees them, such as [1,0,3,2]
+  seed: 0 # fixes scattered states and drawn steps
+  angles: [] # variables of period 2 pi
+  vectors: [] # groups of variables that share a scale
+
+evaluation:
+  starts: null # states to predict from; null is the first validation state
+  time: 1000 # how far to predict
+  steps: null # the same as a number of steps, which then replaces the time
