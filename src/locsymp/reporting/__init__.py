@@ -1,0 +1,1 @@
+"""Figures, the report of a run and the summary of a sweep."""
