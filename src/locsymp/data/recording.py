@@ -1,0 +1,191 @@
+"""Tables, understood as trajectories: the one path that files and arrays both take."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from locsymp.data.angles import period_of, unwrapped
+from locsymp.data.dataset import Dataset, Pairs, Trajectory
+from locsymp.data.holdout import hold_out
+from locsymp.data.options import Key, Options
+from locsymp.data.roles import Roles, assign_roles
+from locsymp.data.rows import Rows, clean, counted
+from locsymp.data.table import Table, folded
+from locsymp.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    tables: Sequence[Table]
+    roles: Sequence[Roles]
+    rows: Rows
+    names: tuple[str, ...]
+    time_name: str
+    angles: dict[int, float]
+    vectors: tuple[tuple[int, ...], ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def pairs(self) -> Pairs:
+        rows, joined = self.rows, self.rows.joined()
+        return Pairs(rows.states[:-1][joined], rows.states[1:][joined], np.diff(rows.times)[joined])
+
+    def trajectories(self) -> list[Trajectory]:
+        if self.tables[0].held is not None:  # a file of pairs, which may join up
+            return [Trajectory(each.times, each.states, self.names) for each in self.pairs().trajectories()]
+        rows = self.rows
+        edges = [0, *(np.flatnonzero(~rows.joined()) + 1).tolist(), len(rows)]
+        return [Trajectory(rows.times[a:b], rows.states[a:b], self.names) for a, b in pairwise(edges)]
+
+    def dataset(self, validation: float) -> Dataset:
+        pairs, joined = self.pairs(), self.rows.joined()
+        marks = [table.held for table in self.tables if table.held is not None]
+        held = np.zeros(len(pairs), bool)
+        if len(marks) == len(self.tables):
+            held, which = (
+                np.concatenate(marks)[self.rows.numbers[1:][joined]],
+                "those that the file sets aside",
+            )
+        if held.all() or not held.any():
+            held, which = hold_out(pairs, self.rows.tracks[1:][joined], validation)
+        split = f"Held out {held.sum():,} of {counted(len(pairs), 'pair')} for validation: {which}."
+        notes = (*self.notes, *self.rows.dropped, split)
+        return Dataset(
+            pairs[~held],
+            pairs[held],
+            self.names,
+            self.time_name,
+            self.angles,
+            self.vectors,
+            notes,
+            self.warnings,
+        )
+
+
+def understand(tables: Sequence[Table], options: Options) -> Recording:
+    """Choose the columns of each table, and cut its rows into unbroken trajectories."""
+    first = tables[0]
+    roles = [assign_roles(table, options) for table in tables]
+    roles = [
+        _matching(table, each, first, roles[0], options) for table, each in zip(tables, roles, strict=True)
+    ]
+    time, state = roles[0].time, roles[0].state
+    names = tuple(first.columns[index].name or f"y{i + 1}" for i, index in enumerate(state))
+    source = first.source if len(tables) == 1 else counted(len(tables), "file")
+    windows = _windows(options, None if time is None else first.columns[time].origin)
+    rows = clean(_rows(tables, roles, options.tau), options, windows, source)
+
+    def within_state(setting: str, keys: Sequence[Key]) -> list[int]:
+        found = first.find_all(setting, keys)
+        for index in sorted(set(found) - set(state)):
+            raise InputError(
+                f"{setting} names column {first.label(index)}, but the state is made of the columns "
+                f"{first.listing(state)}. Name one of those, or add it to data.state."
+            )
+        return [state.index(index) for index in found]
+
+    angles, warnings = {}, [warning for table in tables for warning in table.warnings]
+    for column in within_state("data.angles", options.angles or ()):
+        angles[column], doubts = period_of(
+            names[column], rows.states[:, column], rows.joined(), options.angle_unit
+        )
+        rows.states[:, column] = unwrapped(rows.states[:, column], rows.joined(), angles[column])
+        warnings += doubts
+    vectors = tuple(tuple(within_state("data.vectors", keys)) for keys in options.vectors or () if keys)
+    grouped = within_state("data.vectors", [key for keys in options.vectors or () for key in keys])
+    for column in sorted(angles.keys() & grouped):
+        raise InputError(f"{names[column]} is in both data.angles and data.vectors. Take it out of one.")
+    notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
+    time_name = "t" if time is None else first.columns[time].name or "t"
+    return Recording(tables, roles, rows, names, time_name, angles, vectors, notes, tuple(warnings))
+
+
+def _matching(table: Table, roles: Roles, first: Table, wanted: Roles, options: Options) -> Roles:
+    """The roles of a further file, with its state in the order of the first file's."""
+    names = [folded(table.columns[index].name) for index in roles.state]
+    expected = [folded(first.columns[index].name) for index in wanted.state]
+    if names != expected and sorted(names) == sorted(expected) and len(set(names)) == len(names):
+        return Roles(roles.time, [roles.state[names.index(name)] for name in expected], roles.group)
+    is_by_number = options.state is not None and all(isinstance(key, int) for key in options.state)
+    if len(names) != len(expected) or not (names == expected or is_by_number):
+        raise InputError(
+            f"The state is {first.listing(wanted.state)} in {first.source}, but {table.listing(roles.state)} "
+            f"in {table.source}. Choose the same columns in all files with data.state."
+        )
+    return roles
+
+
+def _rows(tables: Sequence[Table], roles: Sequence[Roles], tau: float | None) -> Rows:
+    offsets = np.cumsum([0, *map(len, tables)])
+    states = np.empty((offsets[-1], len(roles[0].state)))
+    times, tracks, kept = np.zeros(len(states)), np.zeros(len(states), int), np.ones(len(states), bool)
+    for table, role, (start, end) in zip(tables, roles, pairwise(offsets), strict=True):
+        np.stack([table.numbers(index) for index in role.state], axis=1, out=states[start:end])
+        labels = _labels(table, role.group)
+        tracks[start:end] = start + np.where(labels < 0, -1 - labels, labels)
+        if role.time is not None:
+            times[start:end] = table.numbers(role.time)
+        if table.blank is not None and (role.time is not None or role.group is not None):
+            kept[start:end] = ~table.blank  # otherwise nothing tells it from a lost sample
+        for row in np.flatnonzero(
+            (labels < 0) & kept[start:end] & np.isfinite(states[start:end]).all(axis=1)
+        ):
+            raise InputError(
+                f"The trajectory's label is missing at {table.place(row)} of {table.source}. "
+                f"Fill in column {table.label(role.group or 0)}, or choose another with data.group."
+            )
+    rows = Rows(times, states, tracks, np.zeros_like(tracks), np.arange(len(states)), _place(tables, offsets))
+    if not kept.all():
+        rows = rows[kept]
+    if (np.diff(rows.tracks) < 0).any():
+        rows = rows[np.argsort(rows.tracks, kind="stable")]
+    if tau is not None:
+        rows.times[:] = tau * (np.arange(len(rows)) - np.searchsorted(rows.tracks, rows.tracks))
+    return rows
+
+
+def _labels(table: Table, group: int | None) -> np.ndarray:
+    """Each row's trajectory k, numbered in order of appearance; -1 - k where the row has no label."""
+    tracks = np.zeros(len(table), int) if table.tracks is None else table.tracks
+    if group is None:
+        return tracks
+    column = table.columns[group]
+    labels = pd.factorize(column.values)[0] if column.labels is None else column.labels
+    is_given = labels >= 0
+    # An incomplete row without a label breaks the trajectory above it.
+    above = np.maximum.accumulate(np.where(is_given, np.arange(len(labels)), 0))
+    numbered = pd.factorize(tracks * (len(table) + 1) + labels[above])[0]
+    return np.where(is_given, numbered, -1 - numbered)
+
+
+def _place(tables: Sequence[Table], offsets: np.ndarray) -> Callable[[int], str]:
+    def place(number: int) -> str:
+        index = np.searchsorted(offsets, number, side="right") - 1
+        within = tables[index].place(number - offsets[index])
+        return within if len(tables) == 1 else f"{within} in {tables[index].source}"
+
+    return place
+
+
+def _windows(options: Options, origin: np.datetime64 | None) -> list[tuple[float, float]]:
+    def moment(value: Any) -> float:
+        if isinstance(value, Real) and not isinstance(value, bool):
+            return float(value)
+        stamp = pd.to_datetime(str(value), format="ISO8601", utc=True, errors="coerce")
+        if origin is None or pd.isna(stamp):
+            raise InputError(f"data.windows holds {value!r}, which is not a time like those of the data.")
+        return (stamp.tz_localize(None) - origin) / pd.Timedelta(seconds=1)
+
+    windows = [(moment(start), moment(end)) for start, end in options.windows or ()]
+    for window in windows:
+        if not window[0] < window[1]:
+            raise InputError(f"The window {list(window)} must end after it starts. Correct data.windows.")
+    for earlier, later in pairwise(sorted(windows)):
+        if later[0] < earlier[1]:
+            raise InputError(f"The windows {list(earlier)} and {list(later)} overlap. Correct data.windows.")
+    return windows

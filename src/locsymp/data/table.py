@@ -1,0 +1,118 @@
+"""What every format is read into: columns, and where each row came from."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Literal
+
+import numpy as np
+
+from locsymp.data.options import Key
+from locsymp.errors import InputError
+
+_UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\{.*\}|/.*|\bin\s.*)$")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str  # empty where the file gives none
+    values: np.ndarray  # float64, NaN where a cell holds no number; dates are seconds from `origin`
+    kind: Literal["numbers", "dates", "text", "empty"] = "numbers"
+    labels: np.ndarray | None = None  # whole numbers, equal where the cells are, and -1 where empty
+    fault: str | None = None  # why the values cannot be used; it matters only if they are
+    origin: np.datetime64 | None = None
+    array: str = ""  # the stored array that the column is part of
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    source: str
+    columns: list[Column]
+    place: Callable[[int], str]  # for a row, such as "line 12"
+    tracks: np.ndarray | None = None  # each row's trajectory, where the format itself separates them
+    held: np.ndarray | None = None  # the rows that the file sets aside for validation
+    blank: np.ndarray | None = None  # the rows that hold nothing but separators
+    layout: str = ""  # how the file is written, in words
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values)
+
+    def label(self, index: int) -> str:
+        name = self.columns[index].name
+        return f"{index} ({name})" if name else str(index)
+
+    def listing(self, indices: Iterable[int] | None = None) -> str:
+        labels = [self.label(index) for index in (range(len(self.columns)) if indices is None else indices)]
+        return ", ".join(labels if len(labels) <= 20 else [*labels[:18], "...", labels[-1]])
+
+    def find(self, setting: str, key: Key) -> list[int]:
+        """The column that `key` names, or all the columns of the array that it names."""
+        if isinstance(key, int):
+            if key < len(self.columns):
+                return [key]
+            raise InputError(
+                f"{setting} asks for column {key}, but those of {self.source} are {self.listing()}."
+            )
+        for spell in (str, folded, bare):
+            wanted = key if spell is str else folded(key)
+            named = [i for i, each in enumerate(self.columns) if each.name and spell(each.name) == wanted]
+            if len(named) > 1:
+                raise InputError(
+                    f"{setting} asks for {key!r}, which in {self.source} could be any of the columns "
+                    f"{self.listing(named)}. Give the column's number."
+                )
+            whole = [i for i, each in enumerate(self.columns) if each.array and spell(each.array) == wanted]
+            if named or whole:
+                return named or whole
+        close = get_close_matches(key, [each.name for each in self.columns], n=1)
+        raise InputError(
+            f"{setting} asks for {key!r}, but the columns of {self.source} are {self.listing()}. "
+            + (f"Did you mean {close[0]!r}?" if close else "Give one of these names or numbers.")
+        )
+
+    def find_all(self, setting: str, keys: Iterable[Key]) -> list[int]:
+        found = [index for key in keys for index in self.find(setting, key)]
+        if len(set(found)) < len(found):
+            twice = self.label(max(found, key=found.count))
+            raise InputError(f"{setting} names column {twice} twice. Name it once.")
+        return found
+
+    def numbers(self, index: int) -> np.ndarray:
+        column = self.columns[index]
+        if column.fault or column.kind in ("text", "empty"):
+            fault = column.fault or "it holds no numbers. Choose another column."
+            raise InputError(f"Column {self.label(index)} of {self.source} cannot be used: {fault}")
+        return column.values
+
+
+def folded(name: str) -> str:
+    """A name without the differences that a reader does not see or mind."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def bare(name: str) -> str:
+    """A name without its unit.
+
+    >>> bare("Time (s)"), bare("Zeit t / s"), bare("x [m]")
+    ('time', 'zeit t', 'x')
+    """
+    return _UNIT.sub("", folded(name))
+
+
+def words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
+def stacked_place(lengths: np.ndarray) -> Callable[[int], str]:
+    """The `place` of rows that are trajectories of these lengths, end to end."""
+    starts = np.cumsum(lengths) - lengths
+
+    def place(row: int) -> str:
+        track = np.searchsorted(starts, row, side="right") - 1
+        return f"row {row - starts[track]}" + (f" of trajectory {track}" if len(lengths) > 1 else "")
+
+    return place
