@@ -1,0 +1,121 @@
+"""The kernels behind a NumPy interface. Every method may be called from several threads at once."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from locsymp.kernels import adam, jacobian, linear, rollout
+from locsymp.kernels.program import ACTIVATIONS, NONE, Program
+from locsymp.kernels.simd import NARROW_BYTES, WIDE_BYTES
+
+FEW_STATES = 4  # up to here, one rollout after the other beats a mostly empty vector
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Zeros that begin at a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    first = -memory.ctypes.data % 64
+    return memory[first : first + size].view(dtype).reshape(shape)
+
+
+class Workspace(NamedTuple):
+    y: np.ndarray
+    d_y: np.ndarray
+    h: np.ndarray
+    tape: np.ndarray
+    sums: np.ndarray
+    d_theta: np.ndarray
+    collapsed: np.ndarray
+    d_collapsed: np.ndarray
+
+
+class Machine:
+    """Runs a program in one precision. The flat weights `theta` are an argument of every call."""
+
+    def __init__(self, program: Program, dtype: np.dtype) -> None:
+        self.full, self.dtype = program, np.dtype(dtype)
+        self.n, self.lanes = len(program.mirror), WIDE_BYTES // self.dtype.itemsize
+        collapses = ACTIVATIONS[program.activation] == "linear" and (program.shears["v"] == NONE).all()
+        self.program, self.modules = program.collapsed() if collapses else (program, program.shears[:0])
+
+    def rollout(self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """States (T + 1, N, n) from `starts` (N, n), with `steps` (T, N) or (T, 1)."""
+        theta, steps, shears = self._collapsed(theta), self._plain(steps), self.program.shears
+        states = np.empty((len(steps) + 1, *starts.shape), self.dtype)
+        states[0] = starts
+        if len(starts) > FEW_STATES:
+            rollout.roll_many(self.program, theta, steps, self._workspace(shears["m"].max() + 1), states)
+        else:
+            lanes = NARROW_BYTES // self.dtype.itemsize
+            table = aligned_zeros((np.sum(-(-shears["m"] // lanes) * (shears["k"] + 2)), lanes), self.dtype)
+            rollout.roll_few(self.program, theta, steps, table, np.zeros(4 * self.n, self.dtype), states)
+        return states
+
+    def linearise(
+        self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray, repeats: int = 1
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The states after `repeats` steps, and their Jacobians by the starts and by the weights."""
+        program = self.full.repeated(repeats)
+        work = self._workspace(_tape_rows(program), sums=(len(theta), self.lanes))
+        ends, by_state, by_weight = (
+            np.empty((*starts.shape, *last), self.dtype) for last in ((), (self.n,), (len(theta),))
+        )
+        arguments = map(self._plain, (theta, starts, steps))
+        jacobian.linearise(program, *arguments, work, ends, by_state, by_weight)
+        return ends, by_state, by_weight
+
+    def pack(self, starts: np.ndarray, ends: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Pairs as the blocks that `gradient` and `adam` take."""
+        rows = np.pad(np.column_stack([starts, ends, steps]), ((0, -len(steps) % self.lanes), (0, 0)))
+        blocks = aligned_zeros((len(rows) // self.lanes, rows.shape[1], self.lanes), self.dtype)
+        blocks[:] = rows.reshape(len(blocks), self.lanes, -1).transpose(0, 2, 1)
+        return blocks
+
+    def gradient(self, theta: np.ndarray, blocks: np.ndarray, weight: float) -> np.ndarray:
+        """The gradient of `weight` times the sum of squared errors."""
+        work = self._gradient_workspace(theta)
+        adam.full_gradient(self.program, self.modules, self._plain(theta), blocks, weight, work)
+        return work.d_theta
+
+    def adam(
+        self,
+        theta: np.ndarray,
+        moments: np.ndarray,
+        blocks: np.ndarray,
+        weight: float,
+        done: int,
+        rates: np.ndarray,
+    ) -> None:
+        """Advance `theta` and `moments` (2, P) in place by one epoch for each of `rates`."""
+        work = self._gradient_workspace(theta)
+        adam.epochs(self.program, self.modules, theta, blocks, weight, work, moments, done, rates)
+
+    def _plain(self, array: np.ndarray) -> np.ndarray:
+        """One layout, since Numba would compile again for any other."""
+        return np.require(array, self.dtype, ["C_CONTIGUOUS", "WRITEABLE"])
+
+    def _collapsed(self, theta: np.ndarray) -> np.ndarray:
+        if not len(self.modules):
+            return self._plain(theta)
+        collapsed = np.empty(1 + self.modules["k"].sum(), self.dtype)
+        linear.collapse(self.modules, self._plain(theta), collapsed)
+        return collapsed
+
+    def _gradient_workspace(self, theta: np.ndarray) -> Workspace:
+        size = len(self._collapsed(theta))
+        return self._workspace(
+            _tape_rows(self.program), (size, NARROW_BYTES // self.dtype.itemsize), len(theta), size
+        )
+
+    def _workspace(
+        self, tape: int, sums: tuple[int, int] = (0, 0), weights: int = 0, collapsed: int = 0
+    ) -> Workspace:
+        state = 4 * self.n, self.lanes
+        shapes = state, state, (self.lanes,), (tape, self.lanes), sums, (weights,), (collapsed,), (collapsed,)
+        return Workspace(*(aligned_zeros(shape, self.dtype) for shape in shapes))
+
+
+def _tape_rows(program: Program) -> int:
+    return int(program.shears["m"].sum()) + len(program.shears)

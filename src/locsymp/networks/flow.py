@@ -1,0 +1,137 @@
+"""The interface that every network and every trained model has."""
+
+import os
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from locsymp.errors import InputError, whole_number
+
+LARGEST_ROLLOUT_BYTES = 2**34
+
+
+class Flow(nn.Module):
+    """A map that advances states of dimension n by a step h. Arrays in, arrays out; tensors in, tensors out.
+
+    A subclass implements `_advance`, `_retreat` and `_velocity` on tensors y (..., n) and h (..., 1).
+    """
+
+    takes_step = True
+
+    def __init__(self, n: int) -> None:
+        super().__init__()
+        self.n = whole_number("The dimension n", n, least=2)
+        self.tau: float | None = None  # the training step, once there is one
+
+    def forward(self, y: Any, h: Any = None) -> Any:
+        """The states y (..., n) after the step h: a number, or one for each state."""
+        with _gradients_for(y):
+            return _like(y, self._advance(*self._arguments(y, h)))
+
+    def inverse(self, y: Any, h: Any = None) -> Any:
+        """The states that the step h takes to y, exactly."""
+        with _gradients_for(y):
+            return _like(y, self._retreat(*self._arguments(y, h)))
+
+    def vector_field(self, y: Any) -> Any:
+        """The derivative of the map by h, at h = 0."""
+        if not self.takes_step:
+            raise InputError(
+                "This model takes no step h, so has no vector field. Train model=oblique for one."
+            )
+        with _gradients_for(y):
+            return _like(y, self._velocity(self._states(y)))
+
+    def rollout(self, y0: Any, steps: int, h: Any = None) -> Any:
+        """The states (steps + 1, ..., n) that repeating the step h visits, y0 first."""
+        steps = whole_number("steps", steps, least=0)
+        y, h = self._arguments(y0, h)
+        if (steps + 1) * y.numel() * y.element_size() > LARGEST_ROLLOUT_BYTES:
+            raise InputError(
+                f"{steps} steps of these states need more than {LARGEST_ROLLOUT_BYTES >> 30} GB. "
+                "Roll out in pieces, or let `locsymp predict` stream them to disk."
+            )
+        with _gradients_for(y0):
+            return _like(y0, self._trajectory(y, h.expand(steps, *h.shape)))
+
+    def follow(self, y0: Any, steps: Any) -> Any:
+        """A rollout through a sequence of different steps, such as `numpy.diff(times)`."""
+        y, sequence = self._states(y0), self._tensor(steps, "The steps")
+        if sequence.ndim != 1:
+            raise InputError(
+                f"The steps must be one sequence of numbers, but have the shape {tuple(sequence.shape)}."
+            )
+        self._review(y, sequence)
+        with _gradients_for(y0):
+            return _like(y0, self._trajectory(y, sequence.reshape(len(sequence), *[1] * y.ndim)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file, which `locsymp.load` reads."""
+        from locsymp.networks.storage import save
+
+        save(self, path)
+
+    def _advance(self, y: Tensor, h: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def _retreat(self, y: Tensor, h: Tensor) -> Tensor:
+        raise InputError(f"{type(self).__name__} has no exact inverse. Every model but mlp has one.")
+
+    def _velocity(self, y: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def _trajectory(self, y: Tensor, steps: Tensor) -> Tensor:
+        states = [y]
+        for h in steps:
+            states.append(self._advance(states[-1], h))
+        return torch.stack(states)
+
+    def _review(self, y: Tensor, h: Tensor) -> None:
+        """A chance to refuse or to warn about what the user asks for."""
+
+    def _tensor(self, values: Any, what: str) -> Tensor:
+        weight = next(self.parameters())
+        try:
+            tensor = values if isinstance(values, Tensor) else torch.from_numpy(np.array(values, np.float64))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{what} must be numbers in a regular array: {error}") from error
+        return tensor.to(weight.device, weight.dtype)
+
+    def _states(self, y: Any) -> Tensor:
+        states = self._tensor(y, "States")
+        if states.shape[-1:] != (self.n,):
+            raise InputError(f"States must have the shape (..., {self.n}), but have {tuple(states.shape)}.")
+        return states
+
+    def _arguments(self, y: Any, h: Any) -> tuple[Tensor, Tensor]:
+        if h is None and self.tau is None and self.takes_step:
+            raise InputError("This network has no training step to fall back on. Pass the step h.")
+        states, steps = self._states(y), self._tensor((self.tau or 1.0) if h is None else h, "The step h")
+        batch = states.shape[:-1]
+        if steps.numel() != 1 and steps.shape not in (batch, (*batch, 1)):
+            raise InputError(
+                f"The step h must be a number or have the shape {tuple(batch)}, one for each state, "
+                f"but has {tuple(steps.shape)}."
+            )
+        steps = steps.reshape([1] * states.ndim if steps.numel() == 1 else [*batch, 1])
+        self._review(states, steps)
+        return states, steps
+
+
+def _gradients_for(given: Any) -> torch.set_grad_enabled:
+    return torch.set_grad_enabled(isinstance(given, Tensor) and torch.is_grad_enabled())
+
+
+def _like(given: Any, result: Tensor) -> Any:
+    return result if isinstance(given, Tensor) else result.detach().cpu().numpy()
+
+
+def is_traced(*tensors: Tensor) -> bool:
+    """Whether autograd or a torch.func transform is watching, so that values cannot leave torch."""
+    return torch.compiler.is_compiling() or any(
+        (tensor.requires_grad and torch.is_grad_enabled())
+        or torch._C._functorch.is_functorch_wrapped_tensor(tensor)
+        for tensor in tensors
+    )

@@ -1,0 +1,117 @@
+"""A trained network in the user's units."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from locsymp.data.coverage import Coverage
+from locsymp.data.scaling import Scaling
+from locsymp.errors import InputError, TrustWarning
+from locsymp.networks.flow import Flow, is_traced
+from locsymp.networks.network import Network
+
+ROLLOUT_STATES_REVIEWED = 200
+
+
+class Model(Flow):
+    """A network, the units that it works in, and what its training covered.
+
+    Its weights are frozen; `requires_grad_()` frees them for further training.
+    """
+
+    offset: Tensor
+    scale: Tensor
+
+    def __init__(
+        self,
+        network: Network,
+        scaling: Scaling | None = None,
+        tau: float | None = None,
+        names: Sequence[str] = (),
+        time_name: str = "t",
+        angles: dict[int, float] | None = None,
+        coverage: Coverage | None = None,
+    ) -> None:
+        super().__init__(network.n)
+        self.network, self.takes_step = network, network.takes_step
+        self.tau, self.coverage, self.time_name = tau, coverage, time_name
+        self.names = tuple(names) or tuple(f"y{column + 1}" for column in range(self.n))
+        self.angles = angles or dict.fromkeys(network.settings.get("angles", ()), 2 * np.pi)
+        self.scaling = scaling or Scaling.radians_only(self.n, self.angles)
+        self.register_buffer("offset", torch.tensor(self.scaling.offset), persistent=False)
+        self.register_buffer("scale", torch.tensor(self.scaling.scale), persistent=False)
+
+    def _advance(self, y: Tensor, h: Tensor) -> Tensor:
+        return self._step(y, h, forward=True)
+
+    def _retreat(self, y: Tensor, h: Tensor) -> Tensor:
+        return self._step(y, h, forward=False)
+
+    def _step(self, y: Tensor, h: Tensor, forward: bool) -> Tensor:
+        x, step = (y - self.offset) / self.scale, h / self.scaling.time_scale
+        there, back = self.network._advance, self.network._retreat
+        if not forward:
+            there, back = back, there
+        # A map that takes no step can still go back by its one step: through its inverse.
+        x = there(x, step) if self.takes_step else torch.where(h < 0, back(x, step), there(x, step))
+        return x * self.scale + self.offset
+
+    def _velocity(self, y: Tensor) -> Tensor:
+        if self.coverage and self.coverage.has_one_step:
+            _warn(
+                f"The training data have the one step {self.tau:.6g}, which fixes the vector field only "
+                "to a few per cent. Train on varying steps for a better one."
+            )
+        self._review_states(y, "A state is")
+        return self.network._velocity((y - self.offset) / self.scale) * (self.scale / self.scaling.time_scale)
+
+    def _trajectory(self, y: Tensor, steps: Tensor) -> Tensor:
+        if not self.takes_step and (steps < 0).any():
+            return super()._trajectory(y, steps)
+        states = self.network._trajectory((y - self.offset) / self.scale, steps / self.scaling.time_scale)
+        states.mul_(self.scale).add_(self.offset)
+        states[0] = y
+        visited = states.reshape(-1, self.n)
+        self._review_states(visited[:: 1 + len(visited) // ROLLOUT_STATES_REVIEWED], "The prediction goes")
+        return states
+
+    def _review(self, y: Tensor, h: Tensor) -> None:
+        self._review_states(y, "A state is")
+        if self.tau is None or is_traced(h):
+            return
+        steps = h.numpy(force=True).ravel()
+        if not np.isfinite(steps).all():
+            raise InputError("The step h must be a finite number.")
+        if not self.takes_step:
+            shortest, longest = self._training_steps()
+            other = (np.abs(steps) < shortest * (1 - 1e-6)) | (np.abs(steps) > longest * (1 + 1e-6))
+            if other.any():
+                raise InputError(
+                    f"A {self.network.name} model knows only its training step {self.tau:.6g}, so cannot take "
+                    f"h={steps[other][0]:.6g}. Leave h out, or train a model that takes a step, such as oblique."
+                )
+        elif self.coverage and not (covered := self.coverage.covers(steps / self.scaling.time_scale)).all():
+            span = " to ".join(dict.fromkeys(f"{step:.4g}" for step in self._training_steps()))
+            _warn(
+                f"Training covered steps of {span} ({self.time_name}), not h={steps[~covered][0]:.6g}. "
+                "The prediction may be far less accurate."
+            )
+
+    def _training_steps(self) -> tuple[float, ...]:
+        if self.coverage is None:
+            return (self.tau or 1.0,) * 2
+        return tuple(step * self.scaling.time_scale for step in self.coverage.steps)
+
+    def _review_states(self, y: Tensor, subject: str) -> None:
+        if self.coverage is None or is_traced(y) or not y.numel():
+            return
+        distance = self.coverage.distance(self.scaling.states(y.numpy(force=True).reshape(-1, self.n)))
+        if distance.max() > self.coverage.reach:
+            _warn(f"{subject} far from the training data, where the model extrapolates and may be wrong.")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, TrustWarning, stacklevel=4)
