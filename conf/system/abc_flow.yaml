@@ -6,6 +6,7 @@ defaults:
 system:
   name: abc_flow
   field: locsymp.systems.abc_flow.field
+  vectorized: true
   parameters:
     A: 1.7320508075688772 # the root of 3
     B: 1.4142135623730951 # the root of 2

@@ -6,6 +6,7 @@ defaults:
 system:
   name: advection
   field: locsymp.systems.advection.field
+  vectorized: true
   parameters:
     n: 35 # grid points
     c: 1 # wave speed

@@ -6,6 +6,7 @@ defaults:
 system:
   name: charged_particle
   field: locsymp.systems.charged_particle.field
+  vectorized: true
   invariants:
     energy: locsymp.systems.charged_particle.energy
   names: [y1, y2, p1, p2]

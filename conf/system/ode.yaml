@@ -5,6 +5,7 @@ system:
   field: null # the function that gives dy/dt from y
   parameters: {} # passed by name to each function that asks for them
   invariants: {} # name: function of y
+  vectorized: false # whether the field and the invariants also take states as columns (n, k)
   names: y # one for each variable, or a letter to number
   geometry: plane # how orbits are drawn: plane, sphere, torus or grid
   paper: # the values of recipe=paper

@@ -6,6 +6,7 @@ defaults:
 system:
   name: pendulum
   field: locsymp.systems.pendulum.field
+  vectorized: true
   invariants:
     energy: locsymp.systems.pendulum.energy
   names: [q, p]

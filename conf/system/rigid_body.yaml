@@ -6,6 +6,7 @@ defaults:
 system:
   name: rigid_body
   field: locsymp.systems.rigid_body.field
+  vectorized: true
   parameters:
     inertia: [2, 1, 0.6666666666666666]
   invariants:

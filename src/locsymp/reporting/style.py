@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -44,6 +45,10 @@ _SETTINGS: dict[str, Any] = {
     "font.size": 9,
     "grid.color": "#e6e8eb",
     "grid.linewidth": 0.5,
+    "legend.borderaxespad": 0.2,
+    "legend.columnspacing": 0.9,
+    "legend.handlelength": 1.4,
+    "legend.handletextpad": 0.5,
     "legend.edgecolor": "none",
     "legend.fontsize": 8,
     "lines.linewidth": 1.1,
@@ -56,11 +61,17 @@ _SETTINGS: dict[str, Any] = {
 
 @contextmanager
 def panels(
-    path: Path, count: int, columns: int = 3, height: float = 2.9, width: float = WIDTH
+    path: Path,
+    count: int,
+    columns: int = 3,
+    height: float = 2.9,
+    width: float = WIDTH,
+    shares: Sequence[float] = (),
 ) -> Iterator[list[Axes]]:
     """Yield `count` axes in rows of `columns`, each row `height` inches high; then write the PNG.
 
-    A log axis gets limits and labels at whole powers of ten by itself.
+    `shares` are the columns' relative widths. A log axis gets
+    limits and labels at whole powers of ten by itself.
     """
     columns = min(columns, count)
     rows = math.ceil(count / columns)
@@ -68,15 +79,16 @@ def panels(
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         warnings.filterwarnings("ignore", "Data has no positive values")
         figure = Figure((width, rows * height), DPI)
-        inner = width / columns - _LEFT - _RIGHT, height - _BELOW - _ABOVE
+        edges = np.append(0, np.cumsum(shares or [1] * columns)) * width / (sum(shares) or columns)
         all_axes = []
         for row, column in (divmod(i, columns) for i in range(count)):
-            left = column / columns + _LEFT / width
+            inner = edges[column + 1] - edges[column] - _LEFT - _RIGHT, height - _BELOW - _ABOVE
+            left = (edges[column] + _LEFT) / width
             bottom = (rows - 1 - row + _BELOW / height) / rows
             axes = figure.add_axes((left, bottom, inner[0] / width, inner[1] / height / rows))
             axes.xaxis.set_label_coords(0.5, -0.27 / inner[1])
             axes.yaxis.set_label_coords(-0.5 / inner[0], 0.5)
-            axes.locator_params(nbins=5)
+            axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
             all_axes.append(axes)
         yield all_axes
 
@@ -89,6 +101,18 @@ def panels(
     image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[arg-type]
     with replacing(path) as draft:
         image.convert("RGB").save(draft, "PNG", compress_level=1, dpi=(DPI, DPI))
+
+
+def frame(values: np.ndarray, below: float = 0.08, above: float = 0.08) -> tuple[float, float]:
+    """Limits around the true `values`, so that a prediction that runs away does not shrink them to a dot."""
+    low, high = float(values.min()), float(values.max())
+    span = max(high - low, 1e-9 * abs(high)) or 1.0
+    return low - below * span, high + above * span
+
+
+def drawable(values: np.ndarray) -> np.ndarray:
+    """`values` with gaps where a blow-up has taken them beyond what can be drawn."""
+    return np.where(np.abs(values) < 1e100, values, np.nan)
 
 
 def superscript(number: int) -> str:

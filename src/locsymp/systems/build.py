@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from locsymp.errors import InputError, one_of
-from locsymp.systems.functions import Function, find_function
+from locsymp.systems.functions import Function, StateFunction, find_function
 from locsymp.systems.regions import scatter
 from locsymp.systems.settings import check_keys, columns, prediction_steps, step_range
 from locsymp.systems.system import System
@@ -59,7 +59,15 @@ def build_system(config: Mapping[str, Any], folders: Sequence[str | Path] = ()) 
         start = None
     elif start is None:
         raise InputError("data.sampling=trajectory needs the first state. Set data.start.")
-    _try_out(field, invariants, scatter(data["region"], n, 1, 0, 0)[0] if start is None else start[0])
+    vectorized = one_of("system.vectorized", settings["vectorized"], [True, False])
+    probe = scatter(data["region"], n, 1, 0, 0)[0] if start is None else start[0]
+
+    def of_states(found: Function, shape: tuple[int, ...]) -> StateFunction:
+        checked = StateFunction(**vars(found), shape=shape, vectorized=vectorized)
+        with np.errstate(all="ignore"):
+            checked.try_out(probe)
+        return checked
+
     prediction_steps(
         config["evaluation"], float(np.mean(step_range(data))), n if tests is None else tests.size
     )
@@ -67,8 +75,8 @@ def build_system(config: Mapping[str, Any], folders: Sequence[str | Path] = ()) 
     order = _order(data["order"], names)
     return System(
         name=str(settings["name"]),
-        field=field,
-        invariants=invariants,
+        field=of_states(field, (n,)),
+        invariants={name: of_states(found, ()) for name, found in invariants.items()},
         order=order,
         names=tuple(names[i] for i in order),
         geometry=_geometry(settings["geometry"], n),
@@ -134,16 +142,3 @@ def _geometry(geometry: Any, n: int) -> str:
     ):
         raise InputError(f"system.geometry={geometry} needs 3 variables, but there are {n}. Use plane.")
     return geometry
-
-
-def _try_out(field: Function, invariants: dict[str, Function], state: np.ndarray) -> None:
-    for function in (field, *invariants.values()):
-        shape, wanted = (
-            (state.shape, f"{len(state)} finite numbers") if function is field else ((), "a finite number")
-        )
-        with np.errstate(all="ignore"):
-            value = function(state.copy())
-        if value.shape != shape or not np.isfinite(value).all():
-            raise InputError(
-                f"{function.setting}={function.name} must return {wanted}, but gives {value} at {state}."
-            )

@@ -12,7 +12,7 @@ import scipy
 from locsymp.atomic import replacing
 from locsymp.errors import InputError
 from locsymp.systems import integrate
-from locsymp.systems.functions import Function
+from locsymp.systems.functions import StateFunction
 
 SLOW_SECONDS = 0.5
 DISK_BYTES = 500_000_000
@@ -21,7 +21,7 @@ MEMORY_BYTES = 200_000_000
 _kept: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 
 
-def cached_orbits(field: Function, starts: np.ndarray, times: np.ndarray) -> np.ndarray:
+def cached_orbits(field: StateFunction, starts: np.ndarray, times: np.ndarray) -> np.ndarray:
     """What `integrate.orbits` returns, read-only."""
     key = _key(field, starts, times)
     entry = _kept.pop(key, None) or _read(key)
@@ -39,16 +39,16 @@ def cached_orbits(field: Function, starts: np.ndarray, times: np.ndarray) -> np.
     return entry[0]
 
 
-def _key(field: Function, starts: np.ndarray, times: np.ndarray) -> str:
+def _key(field: StateFunction, starts: np.ndarray, times: np.ndarray) -> str:
     settings = repr((field.name, field.call.keywords, starts.shape, scipy.__version__)).encode()
     parts = [settings, field.source, Path(integrate.__file__).read_bytes(), starts.tobytes(), times.tobytes()]
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:32]
 
 
-def _witness(field: Function, states: np.ndarray) -> np.ndarray:
+def _witness(field: StateFunction, states: np.ndarray) -> np.ndarray:
     rows = states.reshape(-1, states.shape[-1])
     with np.errstate(all="ignore"):
-        return np.array([field(row) for row in rows[np.linspace(0, len(rows) - 1, 200).astype(int)]])
+        return field.at(rows[np.linspace(0, len(rows) - 1, 200).astype(int)])
 
 
 def _folder() -> Path:

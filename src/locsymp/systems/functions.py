@@ -35,26 +35,48 @@ class Function:
                 f"It is called as {usage}, and gets the entries of system.parameters that it names."
             ) from error
 
-    def for_rows(self, states: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """A version for many states (k, n), tried out on `states`.
 
-        Most functions written for one state (n,) also take columns (n, k), which is far faster.
-        """
+@dataclass(frozen=True, eq=False)
+class StateFunction(Function):
+    """A field or an invariant."""
 
-        def one_by_one(rows: np.ndarray) -> np.ndarray:
-            return np.array([self(row) for row in rows.copy()])
+    shape: tuple[int, ...]  # of its value at one state
+    vectorized: bool  # whether it also takes states as columns (n, k)
 
-        def at_once(rows: np.ndarray) -> np.ndarray:
-            return self(rows.T.copy()).T
+    def at(self, states: np.ndarray) -> np.ndarray:
+        """The values (k, *shape) at `states` (k, n); NaN outside the function's domain."""
+        if self.vectorized and len(states) > 1:
+            return self(states.T.copy()).T
+        return np.array([self._at_one(state) for state in states.copy()])
 
-        # Distinct states, and not n of them, so that a function that mixes up the axes is caught.
-        count = states.shape[1] + 1
-        trial = np.resize(states, (count, count - 1)) * np.linspace(1, 1.001, count)[:, None]
+    def _at_one(self, state: np.ndarray) -> np.ndarray:
+        try:
+            return self(state)
+        except InputError as error:
+            if isinstance(error.__cause__, ArithmeticError | ValueError):  # as math.log(-1) raises
+                return np.full(self.shape, np.nan)
+            raise
+
+    def try_out(self, state: np.ndarray) -> None:
+        value = self(state.copy())
+        if value.shape != self.shape or not np.isfinite(value).all():
+            wanted = f"{len(state)} finite numbers" if self.shape else "one finite number"
+            raise InputError(
+                f"{self.setting}={self.name} must return {wanted}, but gives {value} at {state}."
+            )
+        if not self.vectorized:
+            return
+        states = np.linspace(state, 1.01 * state + 0.01, len(state) + 1)
+        expected = np.array([self._at_one(each.copy()) for each in states])
         with suppress(InputError):
-            expected, found = one_by_one(trial), at_once(trial)
-            if found.shape == expected.shape and np.allclose(found, expected, rtol=1e-12, atol=0):
-                return at_once if len(states) > 1 else one_by_one
-        return one_by_one
+            found = self.at(states)
+            rounding = 1e-12 * np.nanmax(np.abs(expected))
+            if found.shape == expected.shape and np.allclose(found, expected, 0, rounding, equal_nan=True):
+                return
+        raise InputError(
+            f"{self.setting}={self.name} does not give the same values for states in columns (n, k) "
+            "as for one at a time. Set system.vectorized=false."
+        )
 
 
 def find_function(
@@ -81,7 +103,8 @@ def find_function(
     function = getattr(module, attribute, None)
     if not callable(function):
         raise InputError(f"{setting}={name}: {module_name} has no function {attribute}. Check the name.")
-    source = Path(module.__file__).read_bytes() if getattr(module, "__file__", None) else b""  # type: ignore[arg-type]
+    origin = Path(getattr(module, "__file__", None) or "")
+    source = origin.read_bytes() if origin.is_file() else b""
     return Function(setting, name, partial(function, **_asked_for(function, parameters)), source)
 
 

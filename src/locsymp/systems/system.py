@@ -6,7 +6,7 @@ import numpy as np
 
 from locsymp.systems import integrate
 from locsymp.systems.cache import cached_orbits
-from locsymp.systems.functions import Function
+from locsymp.systems.functions import StateFunction
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,8 +14,8 @@ class System:
     """Its functions use the order in which the equations were written; all else is in `data.order`."""
 
     name: str
-    field: Function
-    invariants: dict[str, Function]
+    field: StateFunction
+    invariants: dict[str, StateFunction]
     order: np.ndarray  # column i of the data is variable order[i] of the equations
     names: tuple[str, ...]
     geometry: str
@@ -31,13 +31,12 @@ class System:
 
     def rates(self, states: np.ndarray) -> np.ndarray:
         """dy/dt at `states` (k, n)."""
-        rows = self.as_written(states)
-        return self.field.for_rows(rows)(rows)[:, self.order]
+        return self.field.at(self.as_written(states))[:, self.order]
 
     def invariant(self, name: str, states: np.ndarray) -> np.ndarray:
         """Its values (...) at `states` (..., n)."""
         rows = self.as_written(states).reshape(-1, self.n)
-        return self.invariants[name].for_rows(rows)(rows).reshape(states.shape[:-1])
+        return self.invariants[name].at(rows).reshape(states.shape[:-1])
 
     def orbits(self, starts: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The true states (T, k, n) at `times`, which begin at 0; fewer than T if a solution ends."""

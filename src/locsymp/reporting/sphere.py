@@ -1,0 +1,74 @@
+"""Orbits on a sphere, projected here: Matplotlib's 3D axes are slow and hide nothing behind the globe."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle
+
+from locsymp.reporting.style import COLOURS, GREY, INK, RED, drawable
+
+_TURN, _TILT = np.radians(-50), np.radians(38)
+# Rows: rightwards, upwards, towards the viewer.
+_VIEW = np.array(
+    [
+        [-np.sin(_TURN), np.cos(_TURN), 0],
+        [-np.sin(_TILT) * np.cos(_TURN), -np.sin(_TILT) * np.sin(_TURN), np.cos(_TILT)],
+        [np.cos(_TILT) * np.cos(_TURN), np.cos(_TILT) * np.sin(_TURN), np.sin(_TILT)],
+    ]
+)
+_FINEST = 1 / 250  # of the radius: about a pixel
+
+
+def draw_sphere(axes: Axes, names: np.ndarray, truth: np.ndarray, predicted: np.ndarray) -> None:
+    """Orbits (T, k, 3) on the sphere through the furthest start."""
+    radius = np.linalg.norm(truth[0], axis=1).max() or 1.0
+    box = axes.get_position()  # widen it over the margins, which hold no labels here
+    spare = 0.4 / axes.figure.bbox_inches.size  # type: ignore[union-attr]
+    axes.set_position(
+        (box.x0 - 1.6 * spare[0], box.y0 - spare[1], box.width + 1.9 * spare[0], box.height + spare[1])
+    )
+    axes.set(xlim=(-1.25, 1.25), ylim=(-1.08, 1.25), aspect="equal")
+    axes.set_axis_off()
+    axes.add_artist(Circle((0, 0), 1, facecolor="#f6f7f9", edgecolor=GREY, linewidth=0.7, zorder=0))
+
+    turn = np.linspace(0, 2 * np.pi, 121)
+    circle = np.column_stack([np.cos(turn), np.sin(turn), 0 * turn])
+    near, _ = _sides(np.stack([np.roll(circle, shift, axis=1) for shift in range(3)], axis=1))
+    axes.plot(*near, color="#d3d7dc", linewidth=0.5)
+    for name, pole in zip(names, _VIEW.T, strict=True):
+        tip = pole[:2] * np.sign(pole[2])
+        label = name if pole[2] > 0 else f"−{name}"
+        axes.plot(*np.outer(tip, [1, 1.3]), color=GREY, linewidth=0.7, zorder=4)
+        axes.text(
+            *tip * 1.3 + 0.11 * tip / np.linalg.norm(tip),
+            label,
+            color="#555d66",
+            ha="center",
+            va="center",
+            zorder=5,
+        )
+
+    count = truth.shape[1]
+    for i in range(count):
+        colour = RED if count == 1 else COLOURS[i % len(COLOURS)]
+        near, far = _sides(drawable(predicted[:, [i]] / radius))
+        axes.plot(*far, color=colour, linewidth=1, alpha=0.2, zorder=1)
+        axes.plot(*near, color=colour, linewidth=2.2 if count == 1 else 1.6)
+    axes.plot(*_sides(truth / radius)[0], color=INK, linewidth=0.4)
+    axes.plot(*(truth[0] @ _VIEW[:2].T / radius).T, "o", color=INK, markersize=3.5)
+
+
+def _sides(orbits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lines (2, points) of the near and the far side, broken by NaN."""
+    segments = np.concatenate([_new_segments(orbit @ _VIEW.T) for orbit in orbits.swapaxes(0, 1)])
+    is_near = segments[:, :2, 2].sum(axis=1) >= 0
+    return segments[is_near, :, :2].reshape(-1, 2).T, segments[~is_near, :, :2].reshape(-1, 2).T
+
+
+def _new_segments(points: np.ndarray) -> np.ndarray:
+    """Segments (count, 3, 3), each of two points and a NaN, without those that retrace an earlier one.
+
+    A periodic orbit goes round hundreds of times, and drawing every turn would take longer than training.
+    """
+    cells = np.nan_to_num(np.clip(points[:-1], -4, 4) / (4 * _FINEST)).round() @ [1e6, 1e3, 1]
+    firsts = np.unique(cells, return_index=True)[1]
+    return np.stack([points[firsts], points[firsts + 1], np.full((len(firsts), 3), np.nan)], axis=1)
