@@ -2,7 +2,6 @@
 
 import glob
 import os
-import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,6 +11,7 @@ from locsymp.data.dataset import Dataset, Trajectory
 from locsymp.data.formats import read_table
 from locsymp.data.options import Key, Options
 from locsymp.data.recording import Recording, understand
+from locsymp.data.table import natural_order
 from locsymp.errors import InputError, TrustWarning
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -73,8 +73,3 @@ def _matches(pattern: str) -> list[Path]:
         where = "" if path.is_absolute() else f" (looked from {Path.cwd()})"
         raise InputError(f"There is no file {pattern}{where}. Check the path.")
     return sorted(files, key=natural_order)
-
-
-def natural_order(name: object) -> list[Any]:
-    """A key that sorts run2 before run10."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(name)))]

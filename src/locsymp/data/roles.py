@@ -38,7 +38,7 @@ def assign_roles(table: Table, options: Options) -> Roles:
         time = _obvious_time(table, free)
     free = [index for index in free if index != time]
     if group is None:
-        group = next((index for index in free if _is_group(table.columns[index])), None)
+        group = _obvious_group(table, free)
     if state is None:
         state = [index for index in free if index != group and _is_state(table, index, time)]
     if not state:
@@ -63,8 +63,9 @@ def _obvious_time(table: Table, free: list[int]) -> int:
     columns = table.columns
     usable = [i for i in free if columns[i].kind in ("numbers", "dates")]
     for found in (
-        [i for i in usable if bare(columns[i].name) in TIME_NAMES and columns[i].name != "T"],
+        [i for i in usable if bare(columns[i].name) in TIME_NAMES and _rises(columns[i].values, 0.5)],
         [i for i in usable if _is_clock(columns[i])],
+        [i for i in usable if bare(columns[i].name) in TIME_NAMES and not columns[i].name.startswith("T ")],
     ):
         if len(found) > 1:
             raise InputError(
@@ -76,19 +77,32 @@ def _obvious_time(table: Table, free: list[int]) -> int:
     for index in free:
         if columns[index].fault and set(words(columns[index].name)) & (TIME_NAMES | _CLOCK_NAMES):
             table.numbers(index)
-    rising = [i for i in usable if _rises(columns[i].values, share=0.95)]
-    if rising[:1] == [0] and not columns[0].name and not any(column.name for column in columns):
-        steps = np.diff(columns[0].values)
+    rising = [i for i in usable if _rises(columns[i].values, share=0.99)]
+    varying = [i for i in usable if np.fmax.reduce(columns[i].values) > np.fmin.reduce(columns[i].values)]
+    if rising and rising[0] == varying[0] and not any(column.name for column in columns):
+        steps = np.diff(columns[rising[0]].values)
         is_even = np.isclose(steps, np.nanmedian(steps), rtol=0.1, atol=0).mean() > 0.8
         (table.notes if is_even else table.warnings).append(
-            f"Took column 0 of {table.source} for the time, because it increases. If it is not, set data.tau."
+            f"Took column {rising[0]} of {table.source} for the time, because it increases. "
+            "If it is not, set data.time or data.tau."
         )
-        return 0
+        return rising[0]
     hint = f"data.time={rising[0]} if column {table.label(rising[0])} is the time" if rising else "data.time"
     raise InputError(
         f"No column of {table.source} is clearly the time; its columns are {table.listing()}. "
         f"Set {hint}, or give the time between rows as data.tau."
     )
+
+
+def _obvious_group(table: Table, free: list[int]) -> int | None:
+    found = [index for index in free if _is_group(table.columns[index])]
+    if len(found) > 1:
+        raise InputError(
+            f"Any of the columns {table.listing(found)} of {table.source} could tell trajectories apart. "
+            f"Choose one, as in data.group={found[0]}."
+        )
+    table.notes.extend(f"Took column {table.label(index)} to tell trajectories apart." for index in found)
+    return next(iter(found), None)
 
 
 def _rises(values: np.ndarray, share: float = 0.75) -> bool:
@@ -111,7 +125,7 @@ def _is_group(column: Column) -> bool:
     said = set(words(column.name))
     if not said & _GROUP_NAMES or said - _GROUP_NAMES - {"no", "nr", "number", "name", "index"}:
         return False
-    if column.kind not in ("numbers", "text") or column.array != "" or not _is_whole(column.values):
+    if column.kind not in ("numbers", "text") or not _is_whole(column.values):
         return False
     labels = column.values if column.labels is None else column.labels
     return len(np.unique(labels)) < len(labels)  # otherwise it numbers the rows
@@ -120,6 +134,8 @@ def _is_group(column: Column) -> bool:
 def _is_state(table: Table, index: int, time: int | None) -> bool:
     column = table.columns[index]
     if column.kind != "numbers":
+        if column.name or column.kind != "empty":
+            table.notes.append(f"Left out column {table.label(index)}, which holds no numbers.")
         return False
     said, values = words(column.name), column.values
     if set(said) <= _COUNTER_NAMES | _GROUP_NAMES and (said or index < (time or 0)) and _is_whole(values):

@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -57,17 +57,15 @@ class Table:
             raise InputError(
                 f"{setting} asks for column {key}, but those of {self.source} are {self.listing()}."
             )
-        for spell in (str, folded, bare):
-            wanted = key if spell is str else folded(key)
-            named = [i for i, each in enumerate(self.columns) if each.name and spell(each.name) == wanted]
-            if len(named) > 1:
-                raise InputError(
-                    f"{setting} asks for {key!r}, which in {self.source} could be any of the columns "
-                    f"{self.listing(named)}. Give the column's number."
-                )
-            whole = [i for i, each in enumerate(self.columns) if each.array and spell(each.array) == wanted]
-            if named or whole:
-                return named or whole
+        whole = answers_to(key, [each.array for each in self.columns])
+        named = answers_to(key, [each.name for each in self.columns])
+        if len(named) > 1 or (not named and len({self.columns[index].array for index in whole}) > 1):
+            raise InputError(
+                f"{setting} asks for {key!r}, which in {self.source} could be any of the columns "
+                f"{self.listing(named or whole)}. Give the column's number."
+            )
+        if named or whole:
+            return named or whole
         close = get_close_matches(key, [each.name for each in self.columns], n=1)
         raise InputError(
             f"{setting} asks for {key!r}, but the columns of {self.source} are {self.listing()}. "
@@ -103,6 +101,15 @@ def bare(name: str) -> str:
     return _UNIT.sub("", folded(name))
 
 
+def answers_to(key: str, names: Sequence[str]) -> list[int]:
+    """The names that `key` spells best: exactly, in another case, without the unit, or without the path."""
+    for spell in (str, folded, bare, lambda name: folded(name.rpartition("/")[2])):
+        wanted = key if spell is str else folded(key)
+        if found := [index for index, name in enumerate(names) if name and spell(name) == wanted]:
+            return found
+    return []
+
+
 def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
@@ -116,3 +123,8 @@ def stacked_place(lengths: np.ndarray) -> Callable[[int], str]:
         return f"row {row - starts[track]}" + (f" of trajectory {track}" if len(lengths) > 1 else "")
 
     return place
+
+
+def natural_order(name: object) -> list[Any]:
+    """A key that sorts run2 before run10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(name)))]

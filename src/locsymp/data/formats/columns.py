@@ -1,0 +1,178 @@
+"""From a column of text cells to numbers, dates or labels."""
+
+import re
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.tseries.api import guess_datetime_format
+
+from locsymp.data.formats import cells
+from locsymp.data.table import Column, folded
+
+_BLOCK = 2**14  # cells; an odd cell sends only its own block down the slow road
+_MISSING = pa.array(
+    sorted({"NaN", "#N/A", *cells.MISSING, *map(str.upper, cells.MISSING)}), pa.large_string()
+)
+
+
+def spread(count: int, wanted: int) -> np.ndarray:
+    """About `wanted` of `count` positions, without a stride that a pattern in the rows could hide in."""
+    if count <= wanted:
+        return np.arange(count)
+    return np.unique(np.append(0, np.random.default_rng(0).integers(count, size=wanted)))
+
+
+@dataclass(frozen=True, eq=False)
+class Parsed:
+    cells: pa.Array
+    values: np.ndarray
+    kind: Literal["numbers", "dates", "text", "empty"]
+    unread: np.ndarray  # the rows whose cell is neither a value nor a sign for a missing one
+    remedy: str = ""
+    origin: np.datetime64 | None = None
+
+    def column(self, name: str, place: Callable[[int], str], is_data: np.ndarray) -> Column:
+        fault = labels = None
+        if len(unread := self.unread[is_data[self.unread]]):
+            row = int(unread[0])
+            fault = f"{place(row)} holds {self.cells[row].as_py()[:60]!r}. {self.remedy}"
+        # Floats would merge long identifiers.
+        if fault or self.kind == "text" or np.fmax.reduce(np.abs(self.values)) > 2**53:
+            labels = _labels(self.cells)
+        return Column(name, self.values, self.kind, labels, fault, self.origin)
+
+
+def parse(texts: pa.Array, decimal: str, is_declared: bool) -> Parsed:
+    """`is_declared` says that the user gave the decimal mark, so the other one separates thousands."""
+    sample = _filled(texts)
+    if not sample:
+        sample = _filled(texts.filter(pc.invert(pc.is_in(texts, _MISSING))))
+    # A column that is partly unreadable must be refused, and not passed over as text.
+    if not sample or sum(map(cells.resembles_value, sample)) < len(sample) / 4:
+        return Parsed(texts, np.full(len(texts), np.nan), "text" if sample else "empty", np.zeros(0, int))
+    if sum(map(cells.is_date, sample)) > len(sample) / 2:
+        return _dates(texts, next(filter(cells.is_date, sample)))
+    values, slow = np.empty(len(texts)), {}
+    is_fortran = any("D" in cell or "d" in cell for cell in sample if cells.is_number(cell))
+    for start in range(0, len(texts), _BLOCK):
+        block = texts[start : start + _BLOCK]
+        try:
+            values[start : start + _BLOCK] = _plain_numbers(block, decimal, is_fortran)
+        except pa.ArrowInvalid:
+            slow[start] = block
+    unread, unclear, is_grouped = [], [], is_declared
+    for start, block in slow.items():
+        for row, cell in enumerate(block.fill_null("").to_pylist(), start):
+            values[row] = value = cells.number_or_nan(cell, decimal)
+            if np.isnan(value):
+                unread += [] if cells.is_missing(cell) else [row]
+            elif cells.is_unclear(cell, decimal):
+                unclear.append(row)
+            elif cells.OTHER_MARK[decimal] in cell:
+                is_grouped = True
+    remedy = "Correct or empty that cell, or leave the column out with data.state."
+    unread = sorted(unread if is_grouped else unread + unclear)
+    if unread and cells.is_number(texts[unread[0]].as_py()):
+        mark = "point" if decimal == "." else "comma"
+        remedy = f"The decimal mark was taken to be a {mark}: use one throughout, or set data.decimal."
+    return Parsed(texts, values, "numbers", np.array(unread, int), remedy)
+
+
+def _filled(texts: pa.Array) -> list[str]:
+    sample = texts.take(spread(len(texts), 40)).to_pylist()
+    return [cell for cell in sample if cell and not cells.is_missing(cell)]
+
+
+def _without_missing(texts: pa.Array) -> pa.Array:
+    return pc.if_else(pc.is_in(texts, _MISSING), None, texts)
+
+
+def _plain_numbers(texts: pa.Array, decimal: str, is_fortran: bool) -> np.ndarray:
+    """Correctly rounded and quick, or ArrowInvalid."""
+    if decimal == "," or is_fortran:
+        swap = (b",." if decimal == "," else b".,") + (b"ee" if is_fortran else b"Dd")
+        texts = _translated(_without_missing(texts), bytes.maketrans(b".,Dd", swap))
+    try:
+        numbers = texts.cast(pa.float64())
+    except pa.ArrowInvalid:
+        numbers = _without_missing(texts).cast(pa.float64())
+    return numbers.to_numpy(zero_copy_only=False)
+
+
+def _translated(texts: pa.Array, table: bytes) -> pa.Array:
+    texts = pa.concat_arrays([texts])  # a copy that holds no more than the slice
+    valid, offsets, data = texts.buffers()
+    return pa.Array.from_buffers(
+        texts.type, len(texts), [valid, offsets, pa.py_buffer(data.to_pybytes().translate(table))]
+    )
+
+
+def _labels(texts: pa.Array) -> np.ndarray:
+    encoded = texts.fill_null("").dictionary_encode()
+    names = encoded.dictionary
+    if not pc.all(pc.string_is_ascii(names)).as_py():
+        names = pc.utf8_trim_whitespace(pc.utf8_normalize(names, "NFC"))
+    codes = np.where(
+        pc.equal(names, "").to_numpy(zero_copy_only=False), -1, names.dictionary_encode().indices
+    )
+    return codes[encoded.indices.to_numpy()]
+
+
+def _dates(texts: pa.Array, example: str) -> Parsed:
+    """Seconds from the first date, so that small steps keep their digits."""
+    given = _without_missing(texts)
+    readings = [reading for reading in _readings(given, example) if reading.notna().any()]
+    remedy = "Write dates as in 2024-01-31T12:00:00, or choose another column with data.time."
+    if not readings:
+        rows = np.flatnonzero(given.is_valid().to_numpy(zero_copy_only=False))
+        return Parsed(texts, np.full(len(texts), np.nan), "dates", rows, remedy)
+    stamps, *others = sorted(readings, key=lambda reading: -reading.count())
+    origin = stamps.dropna().iloc[0]
+    seconds = ((stamps - origin) / pd.Timedelta(seconds=1)).to_numpy(float)
+    unread = np.flatnonzero(stamps.isna() & given.is_valid().to_numpy(zero_copy_only=False))
+    for other in others:
+        differs = (
+            (other.dropna().diff() != stamps.dropna().diff())[1:]
+            if other.isna().equals(stamps.isna())
+            else None
+        )
+        if differs is not None and differs.any():
+            unread = np.array([differs.idxmax()])
+            remedy = f"That could have the day or the month first. {remedy}"
+    return Parsed(texts, seconds, "dates", unread, remedy, origin.to_datetime64())
+
+
+def _readings(texts: pa.Array, example: str) -> list[Any]:
+    """The dates as UTC, in each way that they can be read."""
+    for zone in (None, "UTC"):
+        with suppress(pa.ArrowInvalid):
+            pa.array([example]).cast(pa.timestamp("ns", zone))  # a whole column is slow to fail
+            return [texts.cast(pa.timestamp("ns", zone)).cast(pa.timestamp("ns")).to_pandas()]
+    series = texts.to_pandas().str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    if re.fullmatch(r"\d+:\d\d:\d\d([.,]\d+)?", example):
+        return [pd.Timestamp(0) + pd.to_timedelta(series, errors="coerce")]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about an order that the example rules out
+        orders = (
+            [False]
+            if re.match(r"\d{4}", example)
+            else [True]
+            if re.match(r"\d+\.", example)
+            else [False, True]
+        )
+        formats = [
+            guess_datetime_format(folded(example).upper().replace(",", "."), first) for first in orders
+        ]
+    formats = ["ISO8601"] if re.match(r"\d{4}-\d\d-", example) else formats
+    return [
+        pd.to_datetime(series, format=each, utc=True, errors="coerce").dt.tz_localize(None)
+        for each in dict.fromkeys(formats)
+        if each
+    ]

@@ -1,0 +1,133 @@
+"""Files of named arrays: npy, npz, HDF5 and MATLAB. None of them is allowed to unpickle."""
+
+import math
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from scipy.io import loadmat, whosmat
+
+from locsymp.data.formats.pairs import are_pairs, pairs_table
+from locsymp.data.formats.stored import Arrays, stored_table
+from locsymp.data.limits import check_bytes
+from locsymp.data.options import Options
+from locsymp.data.table import Table, natural_order
+from locsymp.errors import InputError
+
+
+def read(path: Path, kind: str, options: Options) -> Table:
+    tree = {"npy": _npy, "npz": _npz, "HDF5": _hdf5, "MATLAB 7.3": _hdf5, "MATLAB": _matlab}[kind](path)
+    if kind == "npz" and are_pairs(tree):
+        return pairs_table(tree, str(path))
+    arrays: Arrays = {}
+    for name, array in _leaves("", tree):
+        arrays.setdefault(name, []).append(array)
+    if not arrays:
+        raise InputError(
+            f"{path} holds no arrays of real numbers. Save plain arrays: Python objects are pickles, which "
+            "could run code when read, and MATLAB tables have no public format."
+        )
+    return stored_table(arrays, str(path), kind, options)
+
+
+def _npy_array(file: Any, path: Path) -> np.ndarray | None:
+    version = np.lib.format.read_magic(file)
+    read_header = (
+        np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+    )
+    shape, _, dtype = read_header(file)
+    check_bytes(path, math.prod(shape) * 8)
+    file.seek(0)
+    return None if dtype.hasobject else np.lib.format.read_array(file, allow_pickle=False)
+
+
+def _npy(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        return {"": _npy_array(file, path)}
+
+
+def _npz(path: Path) -> dict[str, Any]:
+    with zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        tree = {name.removesuffix(".npy"): _npy_array(archive.open(name), path) for name in names}
+    return tree
+
+
+def _matlab(path: Path) -> dict[str, Any]:
+    check_bytes(path, 8 * sum(math.prod(shape) for _, shape, _ in whosmat(path, appendmat=False)))
+    variables = loadmat(path, appendmat=False, simplify_cells=True)
+    return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+
+def _hdf5(path: Path) -> dict[str, Any]:
+    total = 0
+
+    def load(node: Any, above: tuple[Any, ...]) -> Any:
+        nonlocal total
+        if node in above:
+            return None
+        if isinstance(node, h5py.Group):
+            # Other links, like virtual and external storage, can lead to other files.
+            names = [name for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink)]
+            members = {name: load(node[name], (*above, node)) for name in names if not name.startswith("#")}
+            return _frame(members) if "block0_items" in members else members
+        if not isinstance(node, h5py.Dataset) or node.is_virtual or node.external or not node.shape:
+            return None
+        total += node.size * max(8, node.dtype.itemsize)
+        check_bytes(path, total)
+        if h5py.check_ref_dtype(node.dtype):  # a MATLAB cell array
+            return [load(node.file[each], (*above, node)) for each in node[()].ravel() if each]
+        if "MATLAB_class" in node.attrs:
+            is_plain = re.fullmatch(rb"double|single|u?int\d+", bytes(node.attrs["MATLAB_class"]))
+            return node[()].T.squeeze() if is_plain and node.dtype.names is None else None
+        return node.asstr()[()].astype(str) if h5py.check_string_dtype(node.dtype) else node[()]
+
+    with h5py.File(path, "r") as file:
+        return load(file, ())
+
+
+def _frame(members: dict[str, Any]) -> dict[str, Any]:
+    """The columns of a DataFrame, which pandas stores in blocks of one type."""
+    columns = {}
+    for name, items in members.items():
+        if name.endswith("_items") and np.ndim(values := members.get(name.replace("_items", "_values"))) == 2:
+            columns |= dict(zip(map(str, items), values.T, strict=True))
+    return {name: columns[name] for name in map(str, members["axis0"]) if name in columns}
+
+
+def _leaves(name: str, node: Any) -> Iterator[tuple[str, np.ndarray]]:
+    """The arrays by their paths. Cells, struct arrays and numbered runs give several under one path."""
+    if isinstance(node, np.ndarray) and node.dtype.names:
+        node = {field: node[field] for field in node.dtype.names}
+    if isinstance(node, dict):
+        for key, child in _runs_gathered(node).items():
+            yield from _leaves(f"{name}/{key}".strip("/"), child)
+    elif isinstance(node, list) or (isinstance(node, np.ndarray) and node.dtype == object):
+        for child in node if isinstance(node, list) else node.ravel():
+            yield from _leaves(name, child)
+    elif isinstance(node, np.ndarray) and node.dtype.kind in "fiubMUS" and node.ndim and node.size:
+        yield name, node
+
+
+def _runs_gathered(members: dict[str, Any]) -> dict[str, Any]:
+    """Members such as run1, run2 as one list `run`. Arrays such as x1, x2 are variables and stay apart."""
+    families: dict[str, list[str]] = {}
+    for key in members:
+        families.setdefault(re.sub(r"[_ -]?\d+$", "", key), []).append(key)
+    gathered = {}
+    for stem, keys in families.items():
+        nodes = [members[key] for key in sorted(keys, key=natural_order)]
+        are_runs = all(isinstance(node, dict) for node in nodes) or (
+            all(isinstance(node, np.ndarray) and node.ndim == 2 for node in nodes)
+            and (re.match(r"traj|run|trial|orbit|episode|$", stem.lower()) or _are_ragged(nodes))
+        )
+        gathered |= {stem: nodes} if are_runs and len(keys) > 1 else {key: members[key] for key in keys}
+    return gathered
+
+
+def _are_ragged(arrays: list[np.ndarray]) -> bool:
+    return len({array.shape[1] for array in arrays}) == 1 < len({array.shape[0] for array in arrays})

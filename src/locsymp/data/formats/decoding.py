@@ -1,0 +1,77 @@
+"""From bytes in any encoding to UTF-8 with plain line ends."""
+
+import codecs
+import re
+from contextlib import suppress
+
+from charset_normalizer import from_bytes
+
+from locsymp.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950", "mac_roman"]
+
+
+def to_utf8(data: bytes, encoding: str | None, source: str) -> tuple[bytes, str, list[str]]:
+    """The text, the encoding that it was in, and a warning if that is a guess."""
+    doubts = []
+    encoding = encoding or _evident(data)
+    is_guess = encoding is None
+    if encoding is None:
+        encoding = _guess(data)
+        doubts = [
+            f"{source} is not UTF-8 and was read as {encoding}. If names look wrong, set data.encoding."
+        ]
+    try:
+        if not (encoding == "utf-8" and data.isascii()):
+            text = data.decode(encoding, "replace" if is_guess else "strict")
+            data = text.replace("\ufeff", "").encode()
+    except (LookupError, UnicodeError) as error:
+        raise InputError(f"Cannot read {source} as {encoding}: {error}. Set data.encoding.") from error
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 8 or b"\0" * 3 in data[:16]:
+        raise InputError(
+            f"{source} is in no format that can be read. Save it as CSV, xlsx, npy, npz, HDF5 or MATLAB."
+        )
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n") if b"\r\r\n" in data[:65536] else data
+        data = (
+            data.translate(None, b"\r")
+            if _is_crlf(data)
+            else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        )
+    if b"\0" in data or b"\x1a" in data:  # padding, and the end mark of DOS
+        data = data.replace(b"\0", b" ").replace(b"\x1a", b" ")
+    return data, encoding, doubts
+
+
+def _is_crlf(data: bytes) -> bool:
+    return data.count(b"\r") == data.count(b"\r\n")
+
+
+def _evident(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:400:2], data[1:400:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and letters.count(0) < len(letters) / 10:
+            return encoding
+    with suppress(UnicodeDecodeError):
+        if data.isascii() or data.decode():
+            return "utf-8"
+    return None
+
+
+def _guess(data: bytes) -> str:
+    """Digits are the same in every code page, so a wrong guess can only misspell names."""
+    sample = b" ".join(re.findall(rb"[^\n,;\t]{0,40}[\x80-\xff][^\n,;\t]{0,40}", data[:65536])[:200])
+    # Western text has a sign or an accent here and there, which is too little for statistics.
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
+        return "cp1252"
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"

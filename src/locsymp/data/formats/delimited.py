@@ -1,0 +1,197 @@
+"""Text with one row a line: finding its separator and cutting it into cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from locsymp.data.formats.cells import is_missing, is_value
+from locsymp.data.formats.columns import spread
+from locsymp.data.formats.decoding import to_utf8
+from locsymp.data.formats.grid import Grid, grid_table
+from locsymp.data.formats.header import Heading
+from locsymp.data.limits import check_columns
+from locsymp.data.options import Options
+from locsymp.data.table import Table
+from locsymp.errors import InputError
+
+_NAMES = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
+_COMMENT = re.compile(r"\s*(?:[#%!@]+|//+)")
+_STAMP = r"(\d{4}-\d\d-\d\d) (\d\d:\d\d)"
+_WORD = re.compile(r"""("[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\])|\s+/\s+\S+)*|\([^)]*\)|\[[^\]]*\])""")
+_JOINT = "\x1f"  # stands between cells once quotes have been resolved
+
+
+def text_table(data: bytes, source: str, options: Options) -> Table:
+    data, encoding, warnings = to_utf8(data, options.encoding, source)
+    if re.match(rb'\s*(<[?!a-z]|\{\s*"|\[\s*[\[{])', data[:200]):
+        raise InputError(f"{source} looks like HTML, XML or JSON, and not like a table. Save it as CSV.")
+    every_line = _lines(data if data.endswith(b"\n") else data + b"\n")
+    is_comment = _comments(every_line, data)
+    numbers = np.flatnonzero(~is_comment) + 1
+    lines = every_line.filter(~is_comment) if is_comment.any() else every_line
+    sample = [
+        line[:2000]
+        for line in pc.utf8_slice_codeunits(lines.take(spread(len(lines), 60)), 0, 2000).to_pylist()
+    ]
+    separator = options.separator or _separator([line for line in sample if re.search(r"\d", line)])
+    if separator != " ":
+        check_columns(source, pc.max(pc.count_substring(lines[:3], separator)).as_py() or 0)
+    rows, numbers, shifts = _cells(lines, numbers, separator, sample, data, source)
+
+    def headings(start: int, end: int) -> list[Heading]:
+        found = []
+        for index in range(max(start - 1, end - 1000), min(end - 1, len(every_line))):
+            text, row = every_line[index].as_py().rstrip("\n"), np.searchsorted(numbers, index + 1)
+            if is_comment[index]:
+                text = _COMMENT.sub("", text, count=1).lstrip(" ")
+                found.append(Heading(index + 1, _splits(text, _split(text, separator), separator), True))
+            elif row < len(numbers) and numbers[row] == index + 1 and not text.startswith(("sep=", "```")):
+                found.append(Heading(index + 1, _splits(text, rows[row].as_py(), separator)))
+        return [each for each in found if any(map(any, each.splits))]
+
+    layout = f"{encoding} text, separated by {_NAMES.get(separator, repr(separator))}"
+    return grid_table(Grid(source, rows, numbers, "line", headings, layout, None, shifts, warnings), options)
+
+
+def _lines(data: bytes) -> pa.Array:
+    """The lines with their ends, without a copy."""
+    octets, block = np.frombuffer(data, np.uint8), 2**20
+    ends = [
+        start + 1 + np.flatnonzero(octets[start : start + block] == 10)
+        for start in range(0, len(data), block)
+    ]
+    offsets = np.concatenate([[0], *ends]).astype(np.int64)
+    return pa.LargeStringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data))
+
+
+def _comments(lines: pa.Array, data: bytes) -> np.ndarray:
+    found = np.zeros(len(lines), bool)
+    if any(mark in data for mark in b"#%!@/"):
+        firsts = pc.utf8_slice_codeunits(pc.ascii_ltrim_whitespace(lines), 0, 1)
+        rows = np.flatnonzero(pc.is_in(firsts, pa.array(list("#%!@/"), lines.type)))
+        for row, line in zip(rows, lines.take(rows).to_pylist(), strict=True):
+            first = re.split(r"[\s,;|]", line.strip(), maxsplit=1)[0]
+            found[row] = _COMMENT.match(line) and not (first.strip("#") and is_missing(first))  # as #N/A
+    return found
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return re.sub(_STAMP, r"\1T\2", line).split()
+    return [
+        cell.strip()
+        for cell in next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [])
+    ]
+
+
+def _splits(text: str, as_data: list[str], separator: str) -> list[list[str]]:
+    """The ways to read a line as names, which are often separated otherwise than the data."""
+    others = [_split(text, mark) for mark in ",;\t" if mark != separator and mark in text]
+    spaced = [re.split(r"\s{2,}", text.strip()), _WORD.findall(text)]
+    if separator == " ":
+        return [[], *others, *spaced, text.split()]
+    return [as_data, *others, *(spaced if separator not in text.strip() else [])]
+
+
+def _separator(sample: list[str]) -> str:
+    """The one that leaves the most digits in cells that are numbers or dates."""
+    digits, is_perfect = {}, {}
+    for separator in _NAMES:
+        rows = [row[:50] for line in sample if len(row := _split(line, separator)) > 1]
+        values = [[cell for cell in row if is_value(cell)] for row in rows]
+        digits[separator] = sum(letter.isdigit() for row in values for cell in row for letter in cell)
+        body = [
+            (row, found)
+            for row, found in zip(rows, values, strict=True)
+            if 2 * len(found) >= sum(map(bool, row))
+        ]
+        is_perfect[separator] = len(Counter(len(row) for row, _ in body)) == 1 and all(
+            len(found) == sum(not is_missing(cell) for cell in row) for row, found in body
+        )
+    best = max(digits.values())
+    if is_perfect[" "] and not is_perfect["\t"] and digits[" "] == best > digits[","] and _is_aligned(sample):
+        return " "
+    # These never occur in numbers, so they win even where much of a line is text.
+    for separator in ";\t|":
+        if 2 * digits[separator] > best:
+            return separator
+    return " " if digits[" "] > digits[","] else ","
+
+
+def _is_aligned(sample: Iterable[str]) -> bool:
+    """Whether tabs serve as mere white space: doubled, leading, or mixed with spaces between numbers."""
+    return any(re.search(r"\t\t|^\t|[.,]\d+ +-?\d", line) for line in sample)
+
+
+def _cells(
+    lines: pa.Array, numbers: np.ndarray, separator: str, sample: list[str], data: bytes, source: str
+) -> tuple[pa.Array, np.ndarray, np.ndarray | None]:
+    """The rows of trimmed cells, their line numbers, and the `shifts` of a Grid."""
+    if b"#" in data[len(data) // 4 :] or len(data) < 2**20:
+        inside = "" if separator == " " else re.escape(separator)
+        lines = pc.replace_substring_regex(lines, rf"[ \t]#[^{inside}\n/!?]*\n$", "\n")
+    if separator == " " and any(re.search(_STAMP, line) for line in sample):
+        lines = pc.replace_substring_regex(lines, _STAMP, r"\1T\2")
+    if b'"' in data and _has_quoted_separators(lines, separator):
+        lines, numbers = _unquoted(lines, numbers, separator, source)
+        separator = _JOINT
+    shifts = None
+    if separator == " ":
+        trimmed = pc.ascii_trim_whitespace(lines)
+        rows = pc.ascii_split_whitespace(trimmed)
+        # Where cells are one space apart, an empty one shows, and a short row without one lacks its last.
+        shifts = pc.not_equal(trimmed, "").to_numpy(zero_copy_only=False)
+        if np.mean([not re.search(r"^\s|\s\s", line.rstrip()) for line in sample] or [0]) > 0.8:
+            spaces = pc.binary_length(pc.ascii_rtrim_whitespace(lines)).to_numpy() + 1
+            sizes = np.append(0, np.cumsum(pc.binary_length(rows.values).to_numpy() + 1))
+            shifts = shifts & (spaces != np.diff(sizes[rows.offsets.to_numpy()]))
+    else:
+        rows = pc.split_pattern(lines, separator)
+    return pa.ListArray.from_arrays(rows.offsets, pc.ascii_trim(rows.values, ' \t\n"')), numbers, shifts
+
+
+def _has_quoted_separators(lines: pa.Array, separator: str) -> bool:
+    """Whether a pair of quotes holds a separator, a line end or a quote, so that splitting will not do."""
+    quoted = lines.filter(pc.match_substring(lines, '"'))
+    simple = rf'^[^"]*(?:"[^"\n{re.escape(separator)}]*"(?:[^"]+|$))*$'
+    return not pc.all(pc.match_substring_regex(quoted, simple), min_count=0).as_py()
+
+
+def _unquoted(
+    lines: pa.Array, numbers: np.ndarray, separator: str, source: str
+) -> tuple[pa.Array, np.ndarray]:
+    """The rows with `_JOINT` between their cells, and the line on which each starts."""
+    is_quoted = pc.match_substring(lines, '"').to_numpy(zero_copy_only=False)
+    count = int(np.flatnonzero(is_quoted)[-1]) + 1  # often just the header
+    texts = lines[:count].to_pylist()
+    if separator == " ":
+        texts = [line.replace("\t", " ").strip() + "\n" for line in texts]
+    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True)
+    rows, starts = [], [0]
+    try:
+        for row in reader:
+            for cell in row if reader.line_num > starts[-1] + 1 or reader.line_num == count else []:
+                if any(
+                    is_value(part) for line in cell.split("\n")[1:] for part in line.split(separator)[:-1]
+                ):
+                    raise csv.Error
+            rows.append(_JOINT.join(row))
+            starts.append(reader.line_num)
+    except csv.Error as error:
+        raise InputError(
+            f"The quotation mark on line {numbers[starts[-1]]} of {source} is not closed. Close or remove it."
+        ) from error
+    rest = lines[count:]
+    if separator == " ":
+        joint = pa.scalar(_JOINT, lines.type)
+        rest = pc.binary_join(pc.ascii_split_whitespace(pc.ascii_trim_whitespace(rest)), joint)
+    else:
+        rest = pc.replace_substring(rest, separator, _JOINT)
+    return pa.concat_arrays([pa.array(rows, lines.type), rest]), np.append(
+        numbers[starts[:-1]], numbers[count:]
+    )
