@@ -7,7 +7,7 @@ import numpy as np
 
 from locsymp.kernels.jit import kernel
 from locsymp.kernels.linear import collapse, collapse_back
-from locsymp.kernels.shear import backward_all, forward_all
+from locsymp.kernels.shear import backward, forward
 from locsymp.kernels.simd import narrow, total, wide
 
 BETA1, BETA2, EPSILON = 0.9, 0.999, 1e-8
@@ -25,10 +25,10 @@ def _gradient(program: Any, theta: Any, blocks: Any, weight: float, work: Any, d
         pairs = wide(block)
         for column in range(n):
             y[column] = pairs[column]
-        top = forward_all(program, theta, y, pairs[2 * n], tape, True)
+        top = forward(program, theta, y, pairs[2 * n], tape, True)
         for column in range(n):
             d_y[column] = (y[column] - pairs[n + column]) * (2 * weight)
-        backward_all(program, theta, y, pairs[2 * n], tape, top, d_y, sums)
+        backward(program, theta, y, pairs[2 * n], tape, top, d_y, sums)
     for index in range(len(theta)):
         d_theta[index] = total(sums[index])
         sums[index] = 0.0

@@ -3,7 +3,7 @@
 from typing import Any
 
 from locsymp.kernels.jit import kernel
-from locsymp.kernels.shear import backward_all, forward_all
+from locsymp.kernels.shear import backward, forward
 from locsymp.kernels.simd import wide
 
 
@@ -21,7 +21,7 @@ def linearise(
             work.h[lane] = steps[first + lane]
             for column in range(n):
                 work.y[column, lane] = starts[first + lane, column]
-        top = forward_all(program, theta, y, h[0], tape, True)
+        top = forward(program, theta, y, h[0], tape, True)
         for lane in range(used):
             for column in range(n):
                 ends[first + lane, column] = work.y[column, lane]
@@ -30,7 +30,7 @@ def linearise(
                 d_y[column] = 1.0 if column == output else 0.0
                 for lane in range(used):
                     work.y[column, lane] = ends[first + lane, column]
-            backward_all(program, theta, y, h[0], tape, top, d_y, sums)
+            backward(program, theta, y, h[0], tape, top, d_y, sums)
             for lane in range(used):
                 for column in range(n):
                     by_state[first + lane, output, column] = work.d_y[column, lane]

@@ -1,45 +1,53 @@
-"""With the linear activation, a module's m neurons act as one: the row Wᵀ(w ∘ W_tie)."""
+"""With the linear activation, a module's m neurons act as one row of weights: Wᵀ(w ∘ W_tie)."""
 
 from typing import Any
 
+from numba import uintp
+
 from locsymp.kernels.jit import kernel
+from locsymp.kernels.neurons import at, tied_factor
 from locsymp.kernels.program import NONE
-from locsymp.kernels.shear import tied_factor
+from locsymp.kernels.simd import NARROW_BYTES, filled, narrow, total
 
 
 @kernel
 def collapse(modules: Any, theta: Any, collapsed: Any) -> None:
     """Write the weights of `Program.collapsed`."""
-    collapsed[:] = 0
-    collapsed[0] = 1
-    first = 1
+    first, lanes = 0, NARROW_BYTES // theta.itemsize
     for module in modules:
-        row = collapsed[first : first + module.k]
-        for neuron in range(module.m):
-            weights = theta[module.W + neuron * module.k :]
-            amplitude = theta[module.w + neuron] * tied_factor(module, theta, neuron)
-            for j in range(module.k):
-                row[j] += amplitude * weights[j]
-        first += module.k
+        m, k, W, w, tie = module.m, module.k, module.W, module.w, module.tie
+        whole = k - k % lanes
+        collapsed[first : first + k] = 0
+        for i in range(m):
+            amplitude = at(theta, w + i) * tied_factor(theta, tie, W + i * k)
+            row, weights = narrow(collapsed[first:]), narrow(theta[uintp(W + i * k) :])
+            for j in range(k // lanes):
+                row[j] += weights[j] * amplitude
+            for j in range(whole, k):
+                collapsed[uintp(first + j)] += at(theta, W + i * k + j) * amplitude
+        first += k
 
 
 @kernel
 def collapse_back(modules: Any, theta: Any, d_collapsed: Any, d_theta: Any) -> None:
     d_theta[:] = 0
-    first = 1
+    first, lanes = 0, NARROW_BYTES // theta.itemsize
     for module in modules:
-        d_row = d_collapsed[first : first + module.k]
-        for neuron in range(module.m):
-            weights, d_weights = (
-                theta[module.W + neuron * module.k :],
-                d_theta[module.W + neuron * module.k :],
-            )
-            w, tied = theta[module.w + neuron], tied_factor(module, theta, neuron)
-            d_amplitude = theta.dtype.type(0)
-            for j in range(module.k):
-                d_amplitude += weights[j] * d_row[j]
-                d_weights[j] += w * tied * d_row[j]
-            d_theta[module.w + neuron] += d_amplitude * tied
-            if module.tie != NONE:
-                d_weights[module.tie] += d_amplitude * w
-        first += module.k
+        m, k, W, w, tie = module.m, module.k, module.W, module.w, module.tie
+        whole = k - k % lanes
+        d_row = narrow(d_collapsed[first:])
+        for i in range(m):
+            weights, d_weights = narrow(theta[uintp(W + i * k) :]), narrow(d_theta[uintp(W + i * k) :])
+            weight, tied = at(theta, w + i), tied_factor(theta, tie, W + i * k)
+            terms = filled(weights, 0)
+            for j in range(k // lanes):
+                terms += weights[j] * d_row[j]
+                d_weights[j] += d_row[j] * (weight * tied)
+            d_amplitude = total(terms)
+            for j in range(whole, k):
+                d_amplitude += at(theta, W + i * k + j) * at(d_collapsed, first + j)
+                d_theta[uintp(W + i * k + j)] += at(d_collapsed, first + j) * (weight * tied)
+            d_theta[uintp(w + i)] = d_amplitude * tied
+            if tie != NONE:
+                d_theta[uintp(W + i * k + tie)] += d_amplitude * weight
+        first += k

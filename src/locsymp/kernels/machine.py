@@ -45,8 +45,8 @@ class Machine:
         theta, steps, shears = self._collapsed(theta), self._plain(steps), self.program.shears
         states = np.empty((len(steps) + 1, *starts.shape), self.dtype)
         states[0] = starts
-        if len(starts) > FEW_STATES:
-            rollout.roll_many(self.program, theta, steps, self._workspace(shears["m"].max() + 1), states)
+        if len(starts) > FEW_STATES or len(self.modules):
+            rollout.roll_many(self.program, theta, steps, self._workspace(2 * self.program.widest), states)
         else:
             lanes = NARROW_BYTES // self.dtype.itemsize
             table = aligned_zeros((np.sum(-(-shears["m"] // lanes) * (shears["k"] + 2)), lanes), self.dtype)
@@ -79,6 +79,12 @@ class Machine:
         adam.full_gradient(self.program, self.modules, self._plain(theta), blocks, weight, work)
         return work.d_theta
 
+    def gradient_seconds(self, weights: int, samples: int) -> float:
+        """Roughly what a gradient costs on one core, for planning work without a clock."""
+        shears = self.program.shears
+        operations = samples * np.sum(np.maximum(shears["m"], 1) * (6 * shears["k"] + 30)) + 50 * weights
+        return float(operations) * self.dtype.itemsize / 2e11
+
     def adam(
         self,
         theta: np.ndarray,
@@ -99,7 +105,7 @@ class Machine:
     def _collapsed(self, theta: np.ndarray) -> np.ndarray:
         if not len(self.modules):
             return self._plain(theta)
-        collapsed = np.empty(1 + self.modules["k"].sum(), self.dtype)
+        collapsed = np.empty(self.modules["k"].sum(), self.dtype)
         linear.collapse(self.modules, self._plain(theta), collapsed)
         return collapsed
 
@@ -118,4 +124,4 @@ class Machine:
 
 
 def _tape_rows(program: Program) -> int:
-    return int(program.shears["m"].sum()) + len(program.shears)
+    return program.widest + int(program.shears["m"].sum()) + len(program.shears)

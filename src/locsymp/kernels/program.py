@@ -16,6 +16,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 ACTIVATIONS = ("sigmoid", "swish", "tanh", "linear")
+COLLAPSED = len(ACTIVATIONS)  # in place of an activation: g(z) is W . z
 NONE = -1
 STATE, TRANSFORMED, COSINE, SINE = range(4)
 
@@ -61,6 +62,7 @@ class Program(NamedTuple):
     angles: np.ndarray
     mirror: np.ndarray  # the reversor's signs
     activation: int
+    widest: int  # the largest m
 
     @classmethod
     def of(cls, instructions: Sequence[Instruction], mirror: Sequence[float], activation: str) -> Self:
@@ -77,18 +79,16 @@ class Program(NamedTuple):
             np.array(angles, np.int64),
             np.array(mirror, np.float64),
             ACTIVATIONS.index(activation),
+            max(each.m for each in instructions),
         )
 
     def repeated(self, times: int) -> Self:
         return self._replace(shears=np.tile(self.shears, times))
 
     def collapsed(self) -> tuple[Self, np.ndarray]:
-        """For the linear activation: the same map with one neuron a shear, and the modules behind it.
-
-        The new weights are a 1, which every w points at, and then a row of k numbers for each module.
-        """
+        """For the linear activation: the same map with a row of k weights a module, and those modules."""
         _, first, module_of = np.unique(self.shears["w"], return_index=True, return_inverse=True)
         modules, shears = self.shears[first], self.shears.copy()
-        shears["W"] = (1 + np.cumsum(modules["k"]) - modules["k"])[module_of]
-        shears["m"], shears["w"], shears["tie"] = 1, 0, NONE
-        return self._replace(shears=shears), modules
+        shears["W"] = (np.cumsum(modules["k"]) - modules["k"])[module_of]
+        shears["m"] = 0
+        return self._replace(shears=shears, activation=COLLAPSED, widest=0), modules

@@ -5,7 +5,8 @@ from typing import Any
 from locsymp.kernels.activations import activate
 from locsymp.kernels.jit import inline, kernel
 from locsymp.kernels.program import NONE
-from locsymp.kernels.shear import at, forward_all, move, tied_factor, transform
+from locsymp.kernels.neurons import at, tied_factor
+from locsymp.kernels.shear import forward, move, transform
 from locsymp.kernels.simd import filled, narrow, total, wide
 
 
@@ -26,7 +27,7 @@ def roll_many(program: Any, theta: Any, steps: Any, work: Any, states: Any) -> N
             else:
                 for lane in range(used):
                     work.h[lane] = steps[time, first + lane]
-            forward_all(program, theta, y, h[0], tape, False)
+            forward(program, theta, y, h[0], tape, False)
             reached = states[time + 1, first:]
             for column in range(n):
                 for lane in range(used):
@@ -45,7 +46,9 @@ def _lay_out_neurons(program: Any, theta: Any, table: Any) -> None:
                 column[0] = 0 if shear.b == NONE else theta[shear.b + neuron]
                 for j in range(shear.k):
                     column[1 + j] = theta[shear.W + neuron * shear.k + j]
-                column[1 + shear.k] = theta[shear.w + neuron] * tied_factor(shear, theta, neuron)
+                column[1 + shear.k] = theta[shear.w + neuron] * tied_factor(
+                    theta, shear.tie, shear.W + neuron * shear.k
+                )
             row += shear.k + 2
 
 

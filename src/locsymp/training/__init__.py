@@ -1,0 +1,1 @@
+"""Optimisers, recipes, and the one training path that the command and `fit` share."""

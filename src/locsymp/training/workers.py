@@ -1,0 +1,57 @@
+"""Threads for blocks of samples. The blocks and the order of their sum are fixed, so any number gives one result."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from functools import cache
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+import torch
+from joblib import cpu_count
+from threadpoolctl import ThreadpoolController
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+_pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
+_libraries = cache(ThreadpoolController)
+
+
+@contextmanager
+def threads(count: int | None) -> Iterator[None]:
+    """Let `in_order` use `count` threads. BLAS and torch get one each: their sums depend on the count."""
+    count, torch_threads = count or cpu_count(), torch.get_num_threads()
+    with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(count) as pool:
+        token = _pool.set((pool, count) if count > 1 else None)
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(torch_threads)
+            _pool.reset(token)
+
+
+def in_order(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Like `map`, but on the threads, and holding only a few results at a time."""
+    items, workers = list(items), _pool.get()
+    if workers is None or len(items) == 1:
+        yield from map(function, items)
+        return
+    pool, count = workers
+    pending: deque[Future[Result]] = deque()
+    for item in items:
+        pending.append(pool.submit(copy_context().run, function, item))
+        if len(pending) > count:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def even_slices(length: int, most: int) -> list[slice]:
+    """Slices of at most `most`: one, or an even number of them, which two threads share equally."""
+    count = 1 if length <= most else 2 * -(-length // (2 * most))
+    edges = np.unique(np.linspace(0, length, count + 1).round().astype(int))
+    return [slice(first, last) for first, last in pairwise(edges.tolist())]
