@@ -22,7 +22,7 @@ def errors_figure(path: Path, evaluation: Evaluation, history: Mapping[str, np.n
     if evaluation.held_out and len(evaluation.held_out[0].times) == 2:
         stages = []  # single steps have no errors over time
     count = 1 + len(stages)
-    with panels(path, count, width=WIDTH if stages else WIDTH / 2) as (first, *others):
+    with panels(path, count, width=WIDTH if stages else WIDTH / 2, reuse=True) as (first, *others):
         _losses(first, history)
         for axes, stage in zip(others, stages, strict=True):
             if evaluation.held_out:

@@ -20,17 +20,15 @@ def sphere_figure(path: Path, evaluation: Evaluation, system: System, prediction
     truth, predicted = system.as_written(prediction.truth), system.as_written(prediction.predicted)
     times, names = prediction.times, system.as_written(np.array(system.names))
     if truth.shape[1] == 1:
-        with panels(path, 2, shares=(1, 2), height=3.2) as (globe, axes):
-            draw_sphere(globe, names, truth, predicted)
-            globe.set_title(f"t ≤ {times[-1]:.5g}")
+        with panels(path, 2, shares=(1, 2), height=3.2, reuse=True) as (globe, axes):
+            draw_sphere(globe, f"t ≤ {times[-1]:.5g}", names, truth, predicted)
             caption = components(axes, evaluation, prediction)
         return f"The whole prediction in colour, from the dot, under the exact orbit in black. {caption}"
 
     ends = [max(1, round(share * (len(times) - 1))) for share in (0.01, 0.1, 0.5, 1)]
-    with panels(path, 4, columns=4, height=2.8) as globes:
+    with panels(path, 4, columns=2, height=3.4, width=7.6) as globes:
         for globe, end in zip(globes, ends, strict=True):
-            draw_sphere(globe, names, truth[: end + 1], predicted[: end + 1])
-            globe.set_title(f"t ≤ {times[end]:.5g}")
+            draw_sphere(globe, f"t ≤ {times[end]:.5g}", names, truth[: end + 1], predicted[: end + 1])
     return "Predictions in colour, from the dots, under the exact orbits in black. The far side is pale."
 
 

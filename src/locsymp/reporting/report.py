@@ -13,6 +13,7 @@ from locsymp.reporting.components import held_out_figure
 from locsymp.reporting.errors import errors_figure
 from locsymp.reporting.meanings import meaning
 from locsymp.reporting.page import write_page
+from locsymp.reporting.settings import flatten, shown
 
 _PORTRAITS = {
     "plane": {"orbits": portraits.plane_figure, "variables": portraits.components_figure},
@@ -38,7 +39,7 @@ def write_report(
             images[name] = Path(folder) / "figures" / f"{name}.png"
             figures.append((images[name], draw(images[name])))
 
-    results = dict(_flat({**evaluation.metrics, **metrics}))
+    results = flatten({**evaluation.metrics, **metrics})
     meanings = {name: meaning(name) for name in sorted(results, key=lambda name: not name.endswith("_loss"))}
     data = evaluation.data
     write_page(
@@ -51,7 +52,7 @@ def write_report(
         results=[(name, results[name], text) for name, text in meanings.items() if text],
         training=[(name, results[name]) for name, text in meanings.items() if not text],
         figures=figures,
-        settings=[(name, _as_typed(value)) for name, value in _flat(config)],
+        settings=[(name, shown(value)) for name, value in flatten(config).items()],
     )
     return images
 
@@ -76,18 +77,3 @@ def _subject(config: Mapping[str, Any]) -> str:
     paths = config["data"]["path"]
     first, *others = paths if isinstance(paths, list) else [paths]
     return Path(str(first)).name + (f" and {len(others)} more" if others else "")
-
-
-def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in settings.items():
-        if isinstance(value, Mapping) and value:
-            yield from _flat(value, f"{prefix}{name}.")
-        else:
-            yield f"{prefix}{name}", value
-
-
-def _as_typed(value: Any) -> str:
-    """A setting in full, as it is written on the command line."""
-    if isinstance(value, list):
-        return f"[{', '.join(map(_as_typed, value))}]"
-    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
+from matplotlib.transforms import Bbox, TransformedBbox
 
 from locsymp.reporting.style import COLOURS, GREY, INK, RED, drawable
 
@@ -15,20 +16,18 @@ _VIEW = np.array(
         [np.cos(_TILT) * np.cos(_TURN), np.cos(_TILT) * np.sin(_TURN), np.sin(_TILT)],
     ]
 )
-_FINEST = 1 / 250  # of the radius: about a pixel
+_FRAME = Bbox([[-1.2, -1.05], [1.2, 1.22]])  # in radii
+_CELL = 1 / 60  # in radii: about the width of a line
 
 
-def draw_sphere(axes: Axes, names: np.ndarray, truth: np.ndarray, predicted: np.ndarray) -> None:
+def draw_sphere(axes: Axes, title: str, names: np.ndarray, truth: np.ndarray, predicted: np.ndarray) -> None:
     """Orbits (T, k, 3) on the sphere through the furthest start."""
     radius = np.linalg.norm(truth[0], axis=1).max() or 1.0
-    box = axes.get_position()  # widen it over the margins, which hold no labels here
-    spare = 0.4 / axes.figure.bbox_inches.size  # type: ignore[union-attr]
-    axes.set_position(
-        (box.x0 - 1.6 * spare[0], box.y0 - spare[1], box.width + 1.9 * spare[0], box.height + spare[1])
-    )
-    axes.set(xlim=(-1.25, 1.25), ylim=(-1.08, 1.25), aspect="equal")
+    # The globe spills over the margins, which hold no labels here.
+    axes.set(xlim=(-0.8, 1.1), ylim=(-0.7, 1.22), aspect="equal")
+    axes.set_title(title, x=0.8 / 1.9)
     axes.set_axis_off()
-    axes.add_artist(Circle((0, 0), 1, facecolor="#f6f7f9", edgecolor=GREY, linewidth=0.7, zorder=0))
+    axes.add_patch(Circle((0, 0), 1, facecolor="#f6f7f9", edgecolor=GREY, linewidth=0.7, zorder=0))
 
     turn = np.linspace(0, 2 * np.pi, 121)
     circle = np.column_stack([np.cos(turn), np.sin(turn), 0 * turn])
@@ -55,6 +54,8 @@ def draw_sphere(axes: Axes, names: np.ndarray, truth: np.ndarray, predicted: np.
         axes.plot(*near, color=colour, linewidth=2.2 if count == 1 else 1.6)
     axes.plot(*_sides(truth / radius)[0], color=INK, linewidth=0.4)
     axes.plot(*(truth[0] @ _VIEW[:2].T / radius).T, "o", color=INK, markersize=3.5)
+    for artist in (*axes.lines, *axes.patches):
+        artist.set_clip_box(TransformedBbox(_FRAME, axes.transData))
 
 
 def _sides(orbits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -69,6 +70,8 @@ def _new_segments(points: np.ndarray) -> np.ndarray:
 
     A periodic orbit goes round hundreds of times, and drawing every turn would take longer than training.
     """
-    cells = np.nan_to_num(np.clip(points[:-1], -4, 4) / (4 * _FINEST)).round() @ [1e6, 1e3, 1]
-    firsts = np.unique(cells, return_index=True)[1]
+    cells = np.nan_to_num(np.clip(points, -4, 4) / _CELL, nan=300).round() @ [1e6, 1e3, 1]
+    enters = np.append(True, np.diff(cells) != 0)
+    points, cells = points[enters], cells[enters]
+    firsts = np.unique(cells[:-1], return_index=True)[1]
     return np.stack([points[firsts], points[firsts + 1], np.full((len(firsts), 3), np.nan)], axis=1)

@@ -6,18 +6,19 @@ mathtext a user's column named $x$ stays text.
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-import matplotlib.style
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedFormatter, FixedLocator, NullLocator
+from matplotlib.transforms import Bbox
 from PIL import Image
 
 from locsymp.atomic import replacing
@@ -31,7 +32,10 @@ DPI = 160
 WIDTH = 10.0  # inches
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.72, 0.18, 0.48, 0.32  # inches around a panel
 
-_SETTINGS: dict[str, Any] = {
+_PARTS = ("axes.", "figure.", "font.", "grid.", "legend.", "lines.", "text.", "xtick.", "ytick.")
+_STYLE: dict[Any, Any] = {
+    # Whatever the user's matplotlibrc says of figures, such as text.usetex.
+    **{key: value for key, value in matplotlib.rcParamsDefault.items() if key.startswith(_PARTS)},
     "axes.edgecolor": INK,
     "axes.formatter.limits": (-3, 5),
     "axes.grid": True,
@@ -59,6 +63,9 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
+_spare: dict[Hashable, Figure] = {}
+
+
 @contextmanager
 def panels(
     path: Path,
@@ -66,41 +73,62 @@ def panels(
     columns: int = 3,
     height: float = 2.9,
     width: float = WIDTH,
-    shares: Sequence[float] = (),
+    shares: tuple[float, ...] = (),
+    reuse: bool = False,
 ) -> Iterator[list[Axes]]:
     """Yield `count` axes in rows of `columns`, each row `height` inches high; then write the PNG.
 
-    `shares` are the columns' relative widths. A log axis gets
-    limits and labels at whole powers of ten by itself.
+    `shares` are the columns' relative widths. A log axis gets limits and labels at powers of ten by itself.
+
+    Building axes and ticks takes as long as drawing them. With `reuse`, the next figure of the same name
+    and layout gets these axes, emptied, and must set every title, label and scale again.
     """
     columns = min(columns, count)
-    rows = math.ceil(count / columns)
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+    layout = (count, columns, height, width, shares or (1,) * columns)
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         warnings.filterwarnings("ignore", "Data has no positive values")
-        figure = Figure((width, rows * height), DPI)
-        edges = np.append(0, np.cumsum(shares or [1] * columns)) * width / (sum(shares) or columns)
-        all_axes = []
-        for row, column in (divmod(i, columns) for i in range(count)):
-            inner = edges[column + 1] - edges[column] - _LEFT - _RIGHT, height - _BELOW - _ABOVE
-            left = (edges[column] + _LEFT) / width
-            bottom = (rows - 1 - row + _BELOW / height) / rows
-            axes = figure.add_axes((left, bottom, inner[0] / width, inner[1] / height / rows))
-            axes.xaxis.set_label_coords(0.5, -0.27 / inner[1])
-            axes.yaxis.set_label_coords(-0.5 / inner[0], 0.5)
-            axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
-            all_axes.append(axes)
-        yield all_axes
-
-        for axes in all_axes:
+        figure = _spare.pop((path.name, layout), None) or _blank(*layout)
+        yield figure.axes
+        for axes in figure.axes:
             for axis in (axes.xaxis, axes.yaxis):
                 if axis.get_scale() == "log":
                     _label_decades(axis)
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[arg-type]
+        _save(figure, path)
+        if reuse:
+            _spare[path.name, layout] = _emptied(figure)
+
+
+def _blank(count: int, columns: int, height: float, width: float, shares: tuple[float, ...]) -> Figure:
+    rows = math.ceil(count / columns)
+    figure = FigureCanvasAgg(Figure((width, rows * height), DPI)).figure
+    edges = np.append(0, np.cumsum(shares)) * width / sum(shares)
+    for row, column in (divmod(i, columns) for i in range(count)):
+        across, up = edges[column + 1] - edges[column] - _LEFT - _RIGHT, height - _BELOW - _ABOVE
+        left, bottom = edges[column] + _LEFT, (rows - 1 - row) * height + _BELOW
+        axes = figure.add_axes((left / width, bottom / height / rows, across / width, up / height / rows))
+        axes.xaxis.set_label_coords(0.5, -0.27 / up)
+        axes.yaxis.set_label_coords(-0.5 / across, 0.5)
+        axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
+    return figure
+
+
+def _emptied(figure: Figure) -> Figure:
+    for axes in figure.axes:
+        for artist in filter(None, [*axes.lines, *axes.patches, *axes.texts, axes.get_legend()]):
+            artist.remove()
+        axes.set_prop_cycle(None)
+        axes.dataLim = Bbox.null()
+        axes.set_autoscale_on(True)
+    return figure
+
+
+def _save(figure: Figure, path: Path) -> None:
+    canvas = cast(FigureCanvasAgg, figure.canvas)
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     with replacing(path) as draft:
-        image.convert("RGB").save(draft, "PNG", compress_level=1, dpi=(DPI, DPI))
+        image.save(draft, "PNG", compress_level=1, dpi=(DPI, DPI))
 
 
 def frame(values: np.ndarray, below: float = 0.08, above: float = 0.08) -> tuple[float, float]:
@@ -129,7 +157,7 @@ def _label_decades(axis: Axis) -> None:
     last = max(math.ceil(math.log10(min(high, 1e60))), first + 1)
     (axis.axes.set_xlim if is_x else axis.axes.set_ylim)(10.0**first, 10.0**last)
     stride = math.ceil((last - first) / 6)
-    powers: Sequence[int] = [power for power in range(first, last + 1) if power % stride == 0]
+    powers = [power for power in range(first, last + 1) if power % stride == 0]
     axis.set_major_locator(FixedLocator([10.0**power for power in powers]))
     axis.set_major_formatter(FixedFormatter([f"10{superscript(power)}" for power in powers]))
     axis.set_minor_locator(NullLocator())

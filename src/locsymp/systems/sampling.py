@@ -24,10 +24,7 @@ def sample(system: System, config: Mapping[str, Any]) -> Dataset:
     noise = positive_number("data.noise", data["noise"], or_zero=True)
     random = np.random.default_rng([whole_number("seed", config["seed"], 0), _NOISE_STREAM])
     angles = _columns(system, "data.angles", data["angles"])
-    groups = data["vectors"] if isinstance(data["vectors"], list) else [data["vectors"]]
-    if not any(isinstance(group, list) for group in groups):
-        groups = [groups] if data["vectors"] else []
-    vectors = tuple(_columns(system, "data.vectors", group) for group in groups)
+    vectors = _vectors(system, data["vectors"])
 
     pairs = _true_pairs(system, data, N, M)
     if system.start is None:
@@ -79,3 +76,10 @@ def _columns(system: System, setting: str, listed: Any) -> tuple[int, ...]:
     """Settings count the variables as the equations do, whatever `data.order` is."""
     written = columns(setting, listed, system.as_written(np.array(system.names)).tolist())
     return tuple(np.argsort(system.order)[written].tolist())
+
+
+def _vectors(system: System, listed: Any) -> tuple[tuple[int, ...], ...]:
+    is_nested = isinstance(listed, list) and all(isinstance(group, list) for group in listed)
+    groups = listed if is_nested else [listed] if isinstance(listed, list) else [[listed]] if listed else []
+    _columns(system, "data.vectors", [name for group in groups for name in group])  # none may be in two
+    return tuple(_columns(system, "data.vectors", group) for group in groups if group)

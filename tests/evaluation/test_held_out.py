@@ -1,0 +1,83 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from locsymp.data.dataset import Dataset, Pairs, Trajectory
+from locsymp.evaluation import evaluate, held_out
+from tests.systems.support import ClosedForm, rotation
+
+
+def recorded(solution, start=(1.0, 0.0), steps=400, tau=np.pi / 50):
+    times = tau * np.arange(steps + 1)
+    return Trajectory(times, np.array([solution(np.array(start), time) for time in times]))
+
+
+def dataset(solution, **options):
+    pairs = Pairs.along([recorded(solution)])
+    return Dataset(pairs[:200], pairs[200:], ("q", "p"), **options)
+
+
+def judge(solution, data):
+    evaluation = evaluate(ClosedForm(solution), data, None, {})
+    json.dumps(evaluation.metrics, allow_nan=False)
+    return evaluation
+
+
+def test_the_trusted_time_ends_where_the_phase_error_reaches_a_tenth():
+    """On the unit circle the spread is 1, and the error is the chord between the phases."""
+    evaluation = judge(rotation(rate=1.02), dataset(rotation()))
+    metrics, step = evaluation.metrics, np.pi / 50
+    assert metrics["trusted_time"] == pytest.approx(2 * np.arcsin(0.05) / 0.02 // step * step)
+    assert metrics["trusted_time_hold"] == pytest.approx(step)
+    assert metrics["rollout_error_hold"] == pytest.approx(2**0.5)
+    assert metrics["trusted_time_regression"] == metrics["held_out_time"] == pytest.approx(4 * np.pi)
+    assert metrics["rollout_error_regression"] < 1e-12
+    assert "for 4.964 of the 12.57 held-out units of t" in evaluation.notes[-1]
+    assert "no longer than linear regression" in evaluation.warnings[0]
+
+
+def test_an_exact_model_brings_no_warning():
+    evaluation = judge(rotation(), dataset(rotation()))
+    assert "for all the 12.57" in evaluation.notes[-1]
+    assert evaluation.warnings == []
+
+
+def test_the_units_of_the_columns_do_not_matter():
+    def in_other_units(solution):
+        return lambda start, time: solution((start - [5e6, 0]) / [1e6, 1e-3], time) * [1e6, 1e-3] + [5e6, 0]
+
+    pairs = Pairs.along([recorded(in_other_units(rotation()), start=(6e6, 0))])
+    other = judge(in_other_units(rotation(1.02)), Dataset(pairs[:200], pairs[200:], ("q", "p")))
+    assert other.metrics == pytest.approx(judge(rotation(1.02), dataset(rotation())).metrics, abs=1e-9)
+
+
+def test_an_angle_that_keeps_turning_has_the_spread_of_one_turn():
+    def turning(rate):
+        return lambda start, time: start + np.array([rate * time, 0])
+
+    data = dataset(turning(1), angles={0: 2 * np.pi})
+    errors = judge(turning(1.01), data).held_out[0].errors
+    assert errors["model"][-1] == pytest.approx(0.04 * np.pi / (np.pi / 3**0.5) / 2**0.5, rel=1e-3)
+    assert errors["hold"][-1] < 1e-12
+
+
+def test_a_blow_up_is_a_warning():
+    evaluation = judge(rotation(growth=100), dataset(rotation()))
+    assert (evaluation.metrics["rollout_error"], evaluation.metrics["trusted_time"]) == (None, 0)
+    assert "1 of 1 held-out rollouts blew up" in evaluation.warnings[-1]
+
+
+def test_the_longest_trajectories_are_rolled_out_and_the_rest_is_declared(monkeypatch):
+    monkeypatch.setattr(held_out, "MOST_STEPS", 45)
+    validation = Pairs.along([recorded(rotation(), (0, steps / 20), steps) for steps in (10, 30, 20)])
+    evaluation = judge(rotation(), replace(dataset(rotation()), validation=validation))
+    assert [len(each.times) - 1 for each in evaluation.held_out] == [30, 15]
+    assert evaluation.notes[0] == "Rollouts cover 45 of the 60 held-out steps."
+
+
+def test_contracting_data_bring_a_warning_and_their_rate():
+    evaluation = judge(rotation(), dataset(rotation(growth=-0.05)))
+    assert evaluation.metrics["volume_rate"] == pytest.approx(-0.1, rel=0.05)
+    assert "contract" in evaluation.warnings[-1]
