@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import count, pairwise
 from numbers import Real
 from typing import Any
 
@@ -75,7 +75,10 @@ def understand(tables: Sequence[Table], options: Options) -> Recording:
         _matching(table, each, first, roles[0], options) for table, each in zip(tables, roles, strict=True)
     ]
     time, state = roles[0].time, roles[0].state
-    names = tuple(first.columns[index].name or f"y{i + 1}" for i, index in enumerate(state))
+    time_name, *names = _distinct(
+        ["t" if time is None else first.columns[time].name or "t"]
+        + [first.columns[index].name or f"y{i + 1}" for i, index in enumerate(state)]
+    )
     source = first.source if len(tables) == 1 else counted(len(tables), "file")
     windows = _windows(options, None if time is None else first.columns[time].origin)
     rows = clean(_rows(tables, roles, options.tau), options, windows, source)
@@ -101,8 +104,15 @@ def understand(tables: Sequence[Table], options: Options) -> Recording:
     for column in sorted(angles.keys() & grouped):
         raise InputError(f"{names[column]} is in both data.angles and data.vectors. Take it out of one.")
     notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
-    time_name = "t" if time is None else first.columns[time].name or "t"
-    return Recording(tables, roles, rows, names, time_name, angles, vectors, notes, tuple(warnings))
+    return Recording(tables, roles, rows, tuple(names), time_name, angles, vectors, notes, tuple(warnings))
+
+
+def _distinct(names: list[str]) -> list[str]:
+    found: list[str] = []
+    for name in names:
+        spellings = (f"{name}_{i}" if i > 1 else name for i in count(1))
+        found.append(next(each for each in spellings if each not in found))
+    return found
 
 
 def _matching(table: Table, roles: Roles, first: Table, wanted: Roles, options: Options) -> Roles:
@@ -130,8 +140,9 @@ def _rows(tables: Sequence[Table], roles: Sequence[Roles], tau: float | None) ->
         tracks[start:end] = start + np.where(labels < 0, -1 - labels, labels)
         if role.time is not None:
             times[start:end] = table.numbers(role.time)
-        if table.blank is not None and (role.time is not None or role.group is not None):
-            kept[start:end] = ~table.blank  # otherwise nothing tells it from a lost sample
+        # Without times or labels, nothing tells a blank row from a lost sample, unless every other one is.
+        if table.blank is not None and ((role.time, role.group) != (None, None) or table.blank[1::2].all()):
+            kept[start:end] = ~table.blank
         for row in np.flatnonzero(
             (labels < 0) & kept[start:end] & np.isfinite(states[start:end]).all(axis=1)
         ):

@@ -1,5 +1,6 @@
 """Which columns of a table hold the time, the state and the trajectory."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,11 +63,9 @@ def _one(table: Table, setting: str, key: Key | None) -> int | None:
 def _obvious_time(table: Table, free: list[int]) -> int:
     columns = table.columns
     usable = [i for i in free if columns[i].kind in ("numbers", "dates")]
-    for found in (
-        [i for i in usable if bare(columns[i].name) in TIME_NAMES and _rises(columns[i].values, 0.5)],
-        [i for i in usable if _is_clock(columns[i])],
-        [i for i in usable if bare(columns[i].name) in TIME_NAMES and not columns[i].name.startswith("T ")],
-    ):
+    named = [i for i in usable if bare(columns[i].name) in TIME_NAMES]
+    surest = [i for i in named if not re.match(r"T\b", columns[i].name) and _rises(columns[i].values, 0.5)]
+    for found in (surest, [i for i in usable if _is_clock(columns[i])], named):  # T may be a temperature
         if len(found) > 1:
             raise InputError(
                 f"The time in {table.source} could be any of the columns {table.listing(found)}. "
@@ -79,7 +78,7 @@ def _obvious_time(table: Table, free: list[int]) -> int:
             table.numbers(index)
     rising = [i for i in usable if _rises(columns[i].values, share=0.99)]
     varying = [i for i in usable if np.fmax.reduce(columns[i].values) > np.fmin.reduce(columns[i].values)]
-    if rising and rising[0] == varying[0] and not any(column.name for column in columns):
+    if rising and rising[0] == varying[0] and all(map(_is_nameless, columns)):
         steps = np.diff(columns[rising[0]].values)
         is_even = np.isclose(steps, np.nanmedian(steps), rtol=0.1, atol=0).mean() > 0.8
         (table.notes if is_even else table.warnings).append(
@@ -109,6 +108,10 @@ def _rises(values: np.ndarray, share: float = 0.75) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     moves = np.count_nonzero(steps)
     return moves > 0 and np.count_nonzero(steps > 0) >= share * moves
+
+
+def _is_nameless(column: Column) -> bool:
+    return not words(column.name) or bool(column.array and not column.array.endswith(column.name))
 
 
 def _is_clock(column: Column) -> bool:

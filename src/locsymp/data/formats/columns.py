@@ -1,6 +1,7 @@
 """From a column of text cells to numbers, dates or labels."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -118,7 +119,9 @@ def _labels(texts: pa.Array) -> np.ndarray:
     encoded = texts.fill_null("").dictionary_encode()
     names = encoded.dictionary
     if not pc.all(pc.string_is_ascii(names)).as_py():
-        names = pc.utf8_trim_whitespace(pc.utf8_normalize(names, "NFC"))
+        names = pc.utf8_trim_whitespace(
+            pa.array([unicodedata.normalize("NFKC", each) for each in names.to_pylist()])
+        )
     codes = np.where(
         pc.equal(names, "").to_numpy(zero_copy_only=False), -1, names.dictionary_encode().indices
     )

@@ -29,7 +29,7 @@ def to_utf8(data: bytes, encoding: str | None, source: str) -> tuple[bytes, str,
         ]
     try:
         if not (encoding == "utf-8" and data.isascii()):
-            text = data.decode(encoding, "replace" if is_guess else "strict")
+            text = _decode_loosely(data, encoding) if is_guess else data.decode(encoding)
             data = text.replace("\ufeff", "").encode()
     except (LookupError, UnicodeError) as error:
         raise InputError(f"Cannot read {source} as {encoding}: {error}. Set data.encoding.") from error
@@ -47,6 +47,16 @@ def to_utf8(data: bytes, encoding: str | None, source: str) -> tuple[bytes, str,
     if b"\0" in data or b"\x1a" in data:  # padding, and the end mark of DOS
         data = data.replace(b"\0", b" ").replace(b"\x1a", b" ")
     return data, encoding, doubts
+
+
+def _decode_loosely(data: bytes, encoding: str) -> str:
+    if encoding != "cp1252":
+        return data.decode(encoding, "replace")
+    # Such a file is often UTF-8 with a few bytes from another editor.
+    strays = {0xDC00 + byte: bytes([byte]).decode(encoding, "replace") for byte in range(128, 256)}
+    return re.sub(
+        "[\udc80-\udcff]", lambda stray: strays[ord(stray[0])], data.decode("utf-8", "surrogateescape")
+    )
 
 
 def _is_crlf(data: bytes) -> bool:

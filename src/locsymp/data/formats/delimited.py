@@ -99,12 +99,15 @@ def _splits(text: str, as_data: list[str], separator: str) -> list[list[str]]:
 
 
 def _separator(sample: list[str]) -> str:
-    """The one that leaves the most digits in cells that are numbers or dates."""
+    """The one that leaves the most digits in cells that are numbers or dates. Prose counts for little."""
     digits, is_perfect = {}, {}
     for separator in _NAMES:
         rows = [row[:50] for line in sample if len(row := _split(line, separator)) > 1]
         values = [[cell for cell in row if is_value(cell)] for row in rows]
-        digits[separator] = sum(letter.isdigit() for row in values for cell in row for letter in cell)
+        digits[separator] = sum(
+            sum(map(str.isdigit, "".join(found))) * (len(found) / max(1, sum(map(bool, row)))) ** 2
+            for row, found in zip(rows, values, strict=True)
+        )
         body = [
             (row, found)
             for row, found in zip(rows, values, strict=True)
@@ -118,7 +121,7 @@ def _separator(sample: list[str]) -> str:
         return " "
     # These never occur in numbers, so they win even where much of a line is text.
     for separator in ";\t|":
-        if 2 * digits[separator] > best:
+        if 3 * digits[separator] > best:
             return separator
     return " " if digits[" "] > digits[","] else ","
 

@@ -1,7 +1,6 @@
 """From rows of text cells, of a text file or of a sheet, to a table."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -101,9 +100,11 @@ def _sample(grid: Grid, below: int, lengths: np.ndarray) -> list[list[str]]:
     if not any(counts):
         where = f" below {grid.unit} {grid.lines[below - 1]} (data.header)" if below else ""
         raise InputError(f"{grid.source} has no rows of numbers{where}. Check that it is the right file.")
-    tally = Counter(counts)
-    usual = max(tally, key=lambda count: count * tally[count])
-    return [row for row, count in zip(rows, counts, strict=True) if 2 * count > usual]
+    # Prose has numbers too, but few of its cells are.
+    known = [max(1, sum(not cells.is_missing(cell) for cell in row)) for row in rows]
+    weights = np.array(counts) ** 4 / np.array(known) ** 3
+    usual = np.quantile(weights, 0.5, weights=weights, method="inverted_cdf")
+    return [row for row, weight in zip(rows, weights, strict=True) if weight > usual / 3]
 
 
 def _filled_columns(sample: list[list[str]]) -> tuple[list[int], list[int]]:
@@ -121,20 +122,18 @@ def _filled_columns(sample: list[list[str]]) -> tuple[list[int], list[int]]:
 def _extent(grid: Grid, below: int, valued: Sequence[int], header: int | None) -> tuple[int, int]:
     """The first row of data, and the row after the last."""
 
-    def tally(index: int) -> tuple[int, int]:
+    def known(index: int) -> list[str]:
         row = grid.row(index)
-        known = [row[i] for i in valued if i < len(row) and not cells.is_missing(row[i])]
-        values = sum(map(cells.resembles_value, known))
-        return values, len(known) - values
+        return [row[i] for i in valued if i < len(row) and not cells.is_missing(row[i])]
 
     def is_full(index: int) -> bool:
-        values, others = tally(index)
-        return 2 * values > len(valued) and not others
+        return 2 * len(known(index)) > len(valued) and all(map(cells.resembles_value, known(index)))
 
     def is_partial(index: int) -> bool:
-        values, others = tally(index)
-        is_lost = not others and any(cell and cell != "-" and "--" not in cell for cell in grid.row(index))
-        return values >= max(others, 1) or (is_lost and all(map(cells.is_missing, grid.row(index))))
+        marks = [cells.is_value(cell) for cell in known(index)]
+        if not marks:  # a lost sample, unless it is a rule or a row of no units
+            return all(map(cells.is_missing, grid.row(index))) and bool("".join(grid.row(index)).strip("-"))
+        return 2 * sum(marks) >= len(marks) or (marks[0] and len(marks) == len(valued))
 
     count = len(grid.lines)
     first = next(filter(is_full, range(below, min(count, below + _MOST_PROSE))), below)

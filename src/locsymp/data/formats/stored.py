@@ -53,9 +53,11 @@ def stored_table(arrays: Arrays, source: str, kind: str, options: Options) -> Ta
             f"data.state=[{wide[0]},{wide[1]}] for the two side by side."
         )
     check_columns(source, sum(block.shape[1] for block in blocks.values()))
+    leaves = [name.rpartition("/")[2] for name in blocks]
+    short = leaves if len(set(leaves)) == len(leaves) else list(blocks)
     columns = [
-        _column(name if block.shape[1] == 1 or not name else f"{name}_{i}", values, name)
-        for name, block in blocks.items()
+        _column(label if block.shape[1] == 1 or not label else f"{label}_{i}", values, name)
+        for label, (name, block) in zip(short, blocks.items(), strict=True)
         for i, values in enumerate(block.T)
     ]
     unused = [name for name in arrays if name not in blocks]
