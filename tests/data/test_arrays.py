@@ -51,7 +51,9 @@ def test_the_callers_arrays_are_left_alone():
 
 @given(st.lists(st.integers(2, 30), min_size=2, max_size=25), st.floats(0.05, 0.6))
 def test_validation_is_whole_trajectories_or_their_ends(lengths, share):
-    states = [np.column_stack([100 * i + np.arange(count), np.zeros(count)]) for i, count in enumerate(lengths)]
+    states = [
+        np.column_stack([100 * i + np.arange(count), np.zeros(count)]) for i, count in enumerate(lengths)
+    ]
     data = dataset_from_arrays(states, tau=0.5, validation=share)
     assert pairs_of(data) == chain(*(each[:, 0] for each in states))
     trained, held = data.train.starts[:, 0], data.validation.starts[:, 0]
@@ -137,7 +139,9 @@ def test_wrapped_and_unwrapped_angles_give_the_same_data(start, seed, unit):
         for each in (turns, turns % 1, (turns + 0.5) % 1 - 0.5)
     )
     assert first.angles == {0: period}
-    np.testing.assert_allclose((first.train.ends - first.train.starts)[:31], period * np.diff(turns[0, :32], axis=0))
+    np.testing.assert_allclose(
+        (first.train.ends - first.train.starts)[:31], period * np.diff(turns[0, :32], axis=0)
+    )
     for other in others:
         np.testing.assert_allclose(pairs_of(other), pairs_of(first), atol=1e-10)
 

@@ -117,11 +117,17 @@ def test_published_pairs(reference_data, name):
         ("tracker_pendulum_decimal_comma.txt", 0, [3, 4], {"sep": " ", "decimal": ",", "skiprows": 2}, 1),
     ],
 )
-def test_recordings_equal_what_pandas_reads_when_told_the_layout(reference_data, name, time, state, layout, lone_rows):
+def test_recordings_equal_what_pandas_reads_when_told_the_layout(
+    reference_data, name, time, state, layout, lone_rows
+):
     path = reference_data / "recordings" / name
-    frame = pd.read_csv(path, **{"skiprows": 1} | layout, names=range(9), float_precision="round_trip")
+    frame = pd.read_csv(path, **{"skiprows": 1} | layout, names=range(9))
     expected = set(map(tuple, frame[[time, *state]].dropna().to_numpy()))
-    found = {(t, *y) for each in locsymp.read(path, time, state) for t, y in zip(each.times, each.states, strict=True)}
+    found = {
+        (t, *y)
+        for each in locsymp.read(path, time, state)
+        for t, y in zip(each.times, each.states, strict=True)
+    }
     assert found <= expected
     assert len(expected - found) == lone_rows
 

@@ -14,7 +14,7 @@ from locsymp.data.dataset import Dataset, Pairs, Trajectory
 from locsymp.data.holdout import hold_out
 from locsymp.data.options import Key, Options
 from locsymp.data.roles import Roles, assign_roles
-from locsymp.data.rows import Rows, clean, counted
+from locsymp.data.rows import Rows, clean, counted, is_complete
 from locsymp.data.table import Table, folded
 from locsymp.errors import InputError
 
@@ -136,42 +136,40 @@ def _rows(tables: Sequence[Table], roles: Sequence[Roles], tau: float | None) ->
     times, tracks, kept = np.zeros(len(states)), np.zeros(len(states), int), np.ones(len(states), bool)
     for table, role, (start, end) in zip(tables, roles, pairwise(offsets), strict=True):
         np.stack([table.numbers(index) for index in role.state], axis=1, out=states[start:end])
-        labels = _labels(table, role.group)
-        tracks[start:end] = start + np.where(labels < 0, -1 - labels, labels)
+        tracks[start:end] = start + _tracks(table, role.group, states[start:end])
         if role.time is not None:
             times[start:end] = table.numbers(role.time)
         # Without times or labels, nothing tells a blank row from a lost sample, unless every other one is.
         if table.blank is not None and ((role.time, role.group) != (None, None) or table.blank[1::2].all()):
             kept[start:end] = ~table.blank
-        for row in np.flatnonzero(
-            (labels < 0) & kept[start:end] & np.isfinite(states[start:end]).all(axis=1)
-        ):
-            raise InputError(
-                f"The trajectory's label is missing at {table.place(row)} of {table.source}. "
-                f"Fill in column {table.label(role.group or 0)}, or choose another with data.group."
-            )
-    rows = Rows(times, states, tracks, np.zeros_like(tracks), np.arange(len(states)), _place(tables, offsets))
+    rows = Rows(
+        times, states, tracks, np.zeros(len(states), int), np.arange(len(states)), _place(tables, offsets)
+    )
     if not kept.all():
         rows = rows[kept]
-    if (np.diff(rows.tracks) < 0).any():
-        rows = rows[np.argsort(rows.tracks, kind="stable")]
+    if (rows.tracks[1:] < rows.tracks[:-1]).any():
+        small = rows.tracks.astype(np.min_scalar_type(rows.tracks.max()))  # which NumPy sorts in linear time
+        rows = rows[np.argsort(small, kind="stable")]
     if tau is not None:
         rows.times[:] = tau * (np.arange(len(rows)) - np.searchsorted(rows.tracks, rows.tracks))
     return rows
 
 
-def _labels(table: Table, group: int | None) -> np.ndarray:
-    """Each row's trajectory k, numbered in order of appearance; -1 - k where the row has no label."""
-    tracks = np.zeros(len(table), int) if table.tracks is None else table.tracks
+def _tracks(table: Table, group: int | None, states: np.ndarray) -> np.ndarray | int:
+    """Each row's trajectory, numbered in order of appearance."""
     if group is None:
-        return tracks
+        return 0 if table.tracks is None else table.tracks
     column = table.columns[group]
     labels = pd.factorize(column.values)[0] if column.labels is None else column.labels
-    is_given = labels >= 0
-    # An incomplete row without a label breaks the trajectory above it.
-    above = np.maximum.accumulate(np.where(is_given, np.arange(len(labels)), 0))
-    numbered = pd.factorize(tracks * (len(table) + 1) + labels[above])[0]
-    return np.where(is_given, numbered, -1 - numbered)
+    if (labels < 0).any():
+        for row in np.flatnonzero((labels < 0) & is_complete(states)):
+            raise InputError(
+                f"The trajectory's label is missing at {table.place(row)} of {table.source}. "
+                f"Fill in column {table.label(group)}, or choose another with data.group."
+            )
+        # An incomplete row without a label breaks the trajectory above it.
+        labels = labels[np.maximum.accumulate(np.where(labels < 0, 0, np.arange(len(labels))))].clip(0)
+    return labels if table.tracks is None else pd.factorize(table.tracks * len(table) + labels)[0]
 
 
 def _place(tables: Sequence[Table], offsets: np.ndarray) -> Callable[[int], str]:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from locsymp.data.limits import check_dimension
 from locsymp.data.options import Key, Options
@@ -105,9 +106,8 @@ def _obvious_group(table: Table, free: list[int]) -> int | None:
 
 
 def _rises(values: np.ndarray, share: float = 0.75) -> bool:
-    steps = np.diff(values[np.isfinite(values)])
-    moves = np.count_nonzero(steps)
-    return moves > 0 and np.count_nonzero(steps > 0) >= share * moves
+    ups, downs = np.count_nonzero(values[1:] > values[:-1]), np.count_nonzero(values[1:] < values[:-1])
+    return ups > 0 and ups >= share * (ups + downs)
 
 
 def _is_nameless(column: Column) -> bool:
@@ -121,7 +121,7 @@ def _is_clock(column: Column) -> bool:
 
 
 def _is_whole(values: np.ndarray) -> bool:
-    return not np.any(values[np.isfinite(values)] % 1)
+    return not (np.floor(values) < values).any()
 
 
 def _is_group(column: Column) -> bool:
@@ -131,7 +131,7 @@ def _is_group(column: Column) -> bool:
     if column.kind not in ("numbers", "text") or not _is_whole(column.values):
         return False
     labels = column.values if column.labels is None else column.labels
-    return len(np.unique(labels)) < len(labels)  # otherwise it numbers the rows
+    return not pd.Index(labels).is_unique  # otherwise it numbers the rows
 
 
 def _is_state(table: Table, index: int, time: int | None) -> bool:

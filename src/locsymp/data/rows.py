@@ -32,11 +32,12 @@ class Rows:
 
     def __getitem__(self, rows: np.ndarray) -> Self:
         arrays = ("times", "states", "tracks", "pieces", "numbers")
-        return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return replace(self, **{name: getattr(self, name).take(rows, axis=0) for name in arrays})
 
     def joined(self) -> np.ndarray:
         """For each row but the last, whether it forms a pair with the next."""
-        return (np.diff(self.tracks) == 0) & (np.diff(self.pieces) == 0)
+        return _same(self.tracks) & _same(self.pieces)
 
     def where(self, marked: np.ndarray) -> str:
         numbers = np.sort(self.numbers[marked])
@@ -50,8 +51,20 @@ class Rows:
         return self[~marked]
 
     def broken_before(self, marked: np.ndarray) -> Self:
-        changes = marked | np.append(False, np.diff(self.pieces) != 0)[: len(self)]
-        return replace(self, pieces=np.cumsum(changes))
+        if not marked.any():
+            return self
+        return replace(self, pieces=np.cumsum(marked | np.append(False, ~_same(self.pieces))))
+
+
+def _same(values: np.ndarray) -> np.ndarray:
+    return values[1:] == values[:-1]
+
+
+def is_complete(states: np.ndarray) -> np.ndarray:
+    """Whether each row is finite; quicker than `all` along a short axis."""
+    complete = np.ones(len(states), bool)
+    complete[np.flatnonzero(~np.isfinite(states).ravel()) // states.shape[1]] = False
+    return complete
 
 
 def counted(count: int, noun: str) -> str:
@@ -61,11 +74,11 @@ def counted(count: int, noun: str) -> str:
 
 def clean(rows: Rows, options: Options, windows: Sequence[tuple[float, float]], source: str) -> Rows:
     """Keep the rows that can be paired, and record in `dropped` what became of the others."""
-    missing = ~(np.isfinite(rows.times) & np.isfinite(rows.states).all(axis=1))
+    missing = ~(np.isfinite(rows.times) & is_complete(rows.states))
     rows = rows.broken_before(missing)
     if windows:
         rows = _inside(rows, windows, source)
-        missing = ~np.isfinite(rows.states).all(axis=1)
+        missing = ~is_complete(rows.states)
     rows = rows.without(missing, "with missing values")
     if len(rows) > 1:
         rows = _cut_at_gaps(_in_order(rows, options.bad_times, source), options.max_gap)
@@ -100,7 +113,7 @@ def _in_order(rows: Rows, bad_times: str, source: str) -> Rows:
         return rows
     if bad_times == "sort":
         rows = rows[np.lexsort((rows.times, rows.tracks))]
-    repeats = _stalls(rows) & np.append(False, np.diff(rows.times) == 0)
+    repeats = _stalls(rows) & np.append(False, _same(rows.times))
     repeats[repeats] = (rows.states[repeats] == rows.states[np.flatnonzero(repeats) - 1]).all(axis=1)
     rows = rows.without(repeats, "that exactly repeat the one before")
     stalls = _stalls(rows)
@@ -108,11 +121,11 @@ def _in_order(rows: Rows, bad_times: str, source: str) -> Rows:
         return rows
     if bad_times == "split":
         rows.dropped.append(f"Began a new trajectory where time does not advance: {rows.where(stalls)}.")
-        return replace(rows, tracks=np.cumsum(stalls | np.append(False, np.diff(rows.tracks) != 0)))
+        return replace(rows, tracks=np.cumsum(stalls | np.append(False, ~_same(rows.tracks))))
     if bad_times == "refuse":
         raise InputError(_complaint(rows, stalls, source))
     # Nothing says which of two states with one time is the true one, so both go.
-    clashes = stalls & np.append(False, np.diff(rows.times) == 0)
+    clashes = stalls & np.append(False, _same(rows.times))
     rows = rows.without(clashes | np.append(clashes[1:], False), "with one time but different states")
     strays = np.zeros(len(rows), bool)
     for track in np.unique(rows.tracks[_stalls(rows)]):
@@ -122,7 +135,7 @@ def _in_order(rows: Rows, bad_times: str, source: str) -> Rows:
 
 
 def _stalls(rows: Rows) -> np.ndarray:
-    return np.append(False, (np.diff(rows.times) <= 0) & (np.diff(rows.tracks) == 0))[: len(rows)]
+    return np.append(False, (rows.times[1:] <= rows.times[:-1]) & _same(rows.tracks))[: len(rows)]
 
 
 def _complaint(rows: Rows, stalls: np.ndarray, source: str) -> str:
@@ -161,7 +174,7 @@ def _longest_increasing(times: np.ndarray) -> np.ndarray:
 def _cut_at_gaps(rows: Rows, max_gap: float | None) -> Rows:
     joined = rows.joined()
     steps = np.diff(rows.times)[joined]
-    if not len(steps):
+    if not len(steps) or (max_gap is None and steps.max() <= 1.5 * steps.min()):
         return rows
     longest = _longest_steps(steps, rows.tracks[1:][joined]) if max_gap is None else max_gap * (1 + 1e-9)
     gaps = np.zeros(len(rows), bool)
@@ -177,8 +190,8 @@ def _cut_at_gaps(rows: Rows, max_gap: float | None) -> Rows:
 
 def _longest_steps(steps: np.ndarray, tracks: np.ndarray) -> np.ndarray:
     """For each step, the length past which it is a gap. A long track has its own, short ones share one."""
-    edges = np.flatnonzero(np.diff(tracks, prepend=-1, append=-1))
-    if len(edges) > len(steps) or steps.max() <= 1.5 * steps.min():  # separate pairs, or even steps
+    edges = np.flatnonzero(np.r_[True, ~_same(tracks), True])
+    if len(edges) > len(steps):  # separate pairs
         return np.full(len(steps), np.inf)
     longest = np.full(len(steps), _longest_step(steps))
     if len(edges) > 2:

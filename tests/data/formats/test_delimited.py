@@ -44,7 +44,8 @@ SAME = {
     "thousands spaces": "t;x;y\n" + body(";", lambda v: f"{v:,}".translate({44: 160, 46: 44})),
     "quotes": '"t","x","y"\n' + body(",", '"{}"'.format),
     "quoted names and spaces": '"t" "x" "y"\n' + body(" "),
-    "row names of R": '"t" "x" "y"\n' + "".join(f'"{i + 1}" {line}\n' for i, line in enumerate(body(" ").splitlines())),
+    "row names of R": '"t" "x" "y"\n'
+    + "".join(f'"{i + 1}" {line}\n' for i, line in enumerate(body(" ").splitlines())),
     "index of pandas": ",t,x,y\n" + "".join(f"{i},{line}\n" for i, line in enumerate(body().split())),
     "Fortran": " t x y\n" + body("  ", lambda v: f"{v:.10E}".replace("E", "D"), start=" "),
     "Fortran in lower case": "t,x,y\n" + body(",", lambda v: f"{v:.10e}".replace("e", "d")),
@@ -57,7 +58,8 @@ SAME = {
     "header with spaces over commas": "# t x y\n" + body(),
     "title": "Run 3 of 12\n\nRate,100,Hz\n" + CLEAN,
     "long preamble": "".join(f"setting {i} = {i}.5\n" for i in range(80)) + CLEAN,
-    "long preamble and spaces": "".join(f"setting {i} = {i}.5\n" for i in range(80)) + CLEAN.replace(",", " "),
+    "long preamble and spaces": "".join(f"setting {i} = {i}.5\n" for i in range(80))
+    + CLEAN.replace(",", " "),
     "separator line": "sep=;\nt;x;y\n" + body(";"),
     "group names": "clock,body,\n" + CLEAN,
     "comments inside": with_line(CLEAN, 4, '# a 5" disc, 1, 2\n'),
@@ -172,7 +174,9 @@ def test_without_times_a_blank_line_is_not_paired_across(read):
 )
 @pytest.mark.parametrize("separator", [",", "\t"])
 def test_dates_become_seconds(read, stamps, separator):
-    (found,) = read("when,x\n".replace(",", separator) + "".join(f"{each}{separator}1.5\n" for each in stamps))
+    (found,) = read(
+        "when,x\n".replace(",", separator) + "".join(f"{each}{separator}1.5\n" for each in stamps)
+    )
     assert found.times.tolist() == [0, 1, 2]
 
 

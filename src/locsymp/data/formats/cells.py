@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 
 from locsymp.errors import InputError
 
@@ -35,6 +35,7 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or ab
 OTHER_MARK = {".": ",", ",": "."}
 
 
+@lru_cache(2**12)  # sniffing asks many questions of the same few cells
 def tidy(cell: str) -> str:
     cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
     return cell.strip().strip("\"'").strip()

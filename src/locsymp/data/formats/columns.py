@@ -1,5 +1,6 @@
 """From a column of text cells to numbers, dates or labels."""
 
+import math
 import re
 import unicodedata
 import warnings
@@ -15,8 +16,12 @@ import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
 from locsymp.data.formats import cells
+from locsymp.data.formats.splitting import translated
 from locsymp.data.table import Column, folded
 
+Texts = Callable[[slice | np.ndarray], pa.Array]  # the cells of one column in the given rows
+
+_ALL = slice(None)
 _BLOCK = 2**14  # cells; an odd cell sends only its own block down the slow road
 _MISSING = pa.array(
     sorted({"NaN", "#N/A", *cells.MISSING, *map(str.upper, cells.MISSING)}), pa.large_string()
@@ -32,7 +37,7 @@ def spread(count: int, wanted: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Parsed:
-    cells: pa.Array
+    texts: Texts
     values: np.ndarray
     kind: Literal["numbers", "dates", "text", "empty"]
     unread: np.ndarray  # the rows whose cell is neither a value nor a sign for a missing one
@@ -43,52 +48,47 @@ class Parsed:
         fault = labels = None
         if len(unread := self.unread[is_data[self.unread]]):
             row = int(unread[0])
-            fault = f"{place(row)} holds {self.cells[row].as_py()[:60]!r}. {self.remedy}"
+            fault = f"{place(row)} holds {self.texts(slice(row, row + 1))[0].as_py()[:60]!r}. {self.remedy}"
         # Floats would merge long identifiers.
-        if fault or self.kind == "text" or np.fmax.reduce(np.abs(self.values)) > 2**53:
-            labels = _labels(self.cells)
+        if fault or self.kind == "text" or (self.values > 2**53).any():
+            labels = _labels(self.texts(_ALL))
         return Column(name, self.values, self.kind, labels, fault, self.origin)
 
 
-def parse(texts: pa.Array, decimal: str, is_declared: bool) -> Parsed:
+def parse(texts: Texts, count: int, decimal: str, is_declared: bool) -> Parsed:
     """`is_declared` says that the user gave the decimal mark, so the other one separates thousands."""
-    sample = _filled(texts)
-    if not sample:
-        sample = _filled(texts.filter(pc.invert(pc.is_in(texts, _MISSING))))
+    sample = _filled(texts(spread(count, 40))) or _filled(_without_missing(texts(_ALL)).drop_null()[:40])
     # A column that is partly unreadable must be refused, and not passed over as text.
     if not sample or sum(map(cells.resembles_value, sample)) < len(sample) / 4:
-        return Parsed(texts, np.full(len(texts), np.nan), "text" if sample else "empty", np.zeros(0, int))
+        return Parsed(texts, np.full(count, np.nan), "text" if sample else "empty", np.zeros(0, int))
     if sum(map(cells.is_date, sample)) > len(sample) / 2:
         return _dates(texts, next(filter(cells.is_date, sample)))
-    values, slow = np.empty(len(texts)), {}
-    is_fortran = any("D" in cell or "d" in cell for cell in sample if cells.is_number(cell))
-    for start in range(0, len(texts), _BLOCK):
-        block = texts[start : start + _BLOCK]
-        try:
-            values[start : start + _BLOCK] = _plain_numbers(block, decimal, is_fortran)
-        except pa.ArrowInvalid:
-            slow[start] = block
+    values = np.empty(count)
     unread, unclear, is_grouped = [], [], is_declared
-    for start, block in slow.items():
-        for row, cell in enumerate(block.fill_null("").to_pylist(), start):
+    is_fortran = any("d" in cell.lower() for cell in sample)
+    for start in range(0, count, _BLOCK):
+        block = texts(slice(start, start + _BLOCK))
+        with suppress(pa.ArrowInvalid):
+            values[start : start + _BLOCK] = _plain_numbers(block, decimal, is_fortran)
+            continue
+        for row, cell in enumerate(block.to_pylist(), start):
             values[row] = value = cells.number_or_nan(cell, decimal)
-            if np.isnan(value):
+            if math.isnan(value):
                 unread += [] if cells.is_missing(cell) else [row]
             elif cells.is_unclear(cell, decimal):
                 unclear.append(row)
             elif cells.OTHER_MARK[decimal] in cell:
                 is_grouped = True
     remedy = "Correct or empty that cell, or leave the column out with data.state."
-    unread = sorted(unread if is_grouped else unread + unclear)
-    if unread and cells.is_number(texts[unread[0]].as_py()):
+    rows = np.sort(np.array(unread if is_grouped else unread + unclear, int))
+    if any(map(cells.is_number, texts(rows[:1]).to_pylist())):
         mark = "point" if decimal == "." else "comma"
         remedy = f"The decimal mark was taken to be a {mark}: use one throughout, or set data.decimal."
-    return Parsed(texts, values, "numbers", np.array(unread, int), remedy)
+    return Parsed(texts, values, "numbers", rows, remedy)
 
 
 def _filled(texts: pa.Array) -> list[str]:
-    sample = texts.take(spread(len(texts), 40)).to_pylist()
-    return [cell for cell in sample if cell and not cells.is_missing(cell)]
+    return [cell for cell in texts.to_pylist() if not cells.is_missing(cell)]
 
 
 def _without_missing(texts: pa.Array) -> pa.Array:
@@ -98,8 +98,7 @@ def _without_missing(texts: pa.Array) -> pa.Array:
 def _plain_numbers(texts: pa.Array, decimal: str, is_fortran: bool) -> np.ndarray:
     """Correctly rounded and quick, or ArrowInvalid."""
     if decimal == "," or is_fortran:
-        swap = (b",." if decimal == "," else b".,") + (b"ee" if is_fortran else b"Dd")
-        texts = _translated(_without_missing(texts), bytes.maketrans(b".,Dd", swap))
+        texts = translated(texts, bytes.maketrans(b".,Dd", b",.ee" if decimal == "," else b".,ee"))
     try:
         numbers = texts.cast(pa.float64())
     except pa.ArrowInvalid:
@@ -107,16 +106,8 @@ def _plain_numbers(texts: pa.Array, decimal: str, is_fortran: bool) -> np.ndarra
     return numbers.to_numpy(zero_copy_only=False)
 
 
-def _translated(texts: pa.Array, table: bytes) -> pa.Array:
-    texts = pa.concat_arrays([texts])  # a copy that holds no more than the slice
-    valid, offsets, data = texts.buffers()
-    return pa.Array.from_buffers(
-        texts.type, len(texts), [valid, offsets, pa.py_buffer(data.to_pybytes().translate(table))]
-    )
-
-
 def _labels(texts: pa.Array) -> np.ndarray:
-    encoded = texts.fill_null("").dictionary_encode()
+    encoded = texts.dictionary_encode()
     names = encoded.dictionary
     if not pc.all(pc.string_is_ascii(names)).as_py():
         names = pc.utf8_trim_whitespace(
@@ -128,26 +119,22 @@ def _labels(texts: pa.Array) -> np.ndarray:
     return codes[encoded.indices.to_numpy()]
 
 
-def _dates(texts: pa.Array, example: str) -> Parsed:
+def _dates(texts: Texts, example: str) -> Parsed:
     """Seconds from the first date, so that small steps keep their digits."""
-    given = _without_missing(texts)
+    given = _without_missing(texts(_ALL))
+    is_given = given.is_valid().to_numpy(zero_copy_only=False)
     readings = [reading for reading in _readings(given, example) if reading.notna().any()]
     remedy = "Write dates as in 2024-01-31T12:00:00, or choose another column with data.time."
     if not readings:
-        rows = np.flatnonzero(given.is_valid().to_numpy(zero_copy_only=False))
-        return Parsed(texts, np.full(len(texts), np.nan), "dates", rows, remedy)
+        return Parsed(texts, np.full(len(given), np.nan), "dates", np.flatnonzero(is_given), remedy)
     stamps, *others = sorted(readings, key=lambda reading: -reading.count())
-    origin = stamps.dropna().iloc[0]
+    origin = stamps[stamps.first_valid_index()]
     seconds = ((stamps - origin) / pd.Timedelta(seconds=1)).to_numpy(float)
-    unread = np.flatnonzero(stamps.isna() & given.is_valid().to_numpy(zero_copy_only=False))
+    unread = np.flatnonzero(np.isnan(seconds) & is_given)
     for other in others:
-        differs = (
-            (other.dropna().diff() != stamps.dropna().diff())[1:]
-            if other.isna().equals(stamps.isna())
-            else None
-        )
-        if differs is not None and differs.any():
-            unread = np.array([differs.idxmax()])
+        shifts = (other - stamps).dropna()
+        if other.count() == stamps.count() and shifts.nunique() > 1:
+            unread = shifts.index[shifts != shifts.iloc[0]].to_numpy()
             remedy = f"That could have the day or the month first. {remedy}"
     return Parsed(texts, seconds, "dates", unread, remedy, origin.to_datetime64())
 

@@ -39,11 +39,7 @@ def to_utf8(data: bytes, encoding: str | None, source: str) -> tuple[bytes, str,
         )
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n") if b"\r\r\n" in data[:65536] else data
-        data = (
-            data.translate(None, b"\r")
-            if _is_crlf(data)
-            else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        )
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in data or b"\x1a" in data:  # padding, and the end mark of DOS
         data = data.replace(b"\0", b" ").replace(b"\x1a", b" ")
     return data, encoding, doubts
@@ -57,10 +53,6 @@ def _decode_loosely(data: bytes, encoding: str) -> str:
     return re.sub(
         "[\udc80-\udcff]", lambda stray: strays[ord(stray[0])], data.decode("utf-8", "surrogateescape")
     )
-
-
-def _is_crlf(data: bytes) -> bool:
-    return data.count(b"\r") == data.count(b"\r\n")
 
 
 def _evident(data: bytes) -> str | None:

@@ -14,6 +14,15 @@ from locsymp.data.formats.columns import spread
 from locsymp.data.formats.decoding import to_utf8
 from locsymp.data.formats.grid import Grid, grid_table
 from locsymp.data.formats.header import Heading
+from locsymp.data.formats.splitting import (
+    JOINT,
+    first_bytes,
+    has_quoted_separators,
+    split_at,
+    split_at_spaces,
+    split_lines,
+    unquoted,
+)
 from locsymp.data.limits import check_columns
 from locsymp.data.options import Options
 from locsymp.data.table import Table
@@ -23,14 +32,13 @@ _NAMES = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spa
 _COMMENT = re.compile(r"\s*(?:[#%!@]+|//+)")
 _STAMP = r"(\d{4}-\d\d-\d\d) (\d\d:\d\d)"
 _WORD = re.compile(r"""("[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\])|\s+/\s+\S+)*|\([^)]*\)|\[[^\]]*\])""")
-_JOINT = "\x1f"  # stands between cells once quotes have been resolved
 
 
 def text_table(data: bytes, source: str, options: Options) -> Table:
     data, encoding, warnings = to_utf8(data, options.encoding, source)
     if re.match(rb'\s*(<[?!a-z]|\{\s*"|\[\s*[\[{])', data[:200]):
         raise InputError(f"{source} looks like HTML, XML or JSON, and not like a table. Save it as CSV.")
-    every_line = _lines(data if data.endswith(b"\n") else data + b"\n")
+    every_line = split_lines(data)
     is_comment = _comments(every_line, data)
     numbers = np.flatnonzero(~is_comment) + 1
     lines = every_line.filter(~is_comment) if is_comment.any() else every_line
@@ -41,7 +49,11 @@ def text_table(data: bytes, source: str, options: Options) -> Table:
     separator = options.separator or _separator([line for line in sample if re.search(r"\d", line)])
     if separator != " ":
         check_columns(source, pc.max(pc.count_substring(lines[:3], separator)).as_py() or 0)
-    rows, numbers, shifts = _cells(lines, numbers, separator, sample, data, source)
+    lines, cut = _without_remarks(lines, separator, sample, data), separator
+    if b'"' in data and has_quoted_separators(lines, separator):
+        (lines, numbers), cut = unquoted(lines, numbers, separator, source), JOINT
+    rows, shifts = split_at_spaces(lines, sample) if cut == " " else (split_at(lines, cut), None)
+    padding = f' \t\n"{cut}'
 
     def headings(start: int, end: int) -> list[Heading]:
         found = []
@@ -51,29 +63,18 @@ def text_table(data: bytes, source: str, options: Options) -> Table:
                 text = _COMMENT.sub("", text, count=1).lstrip(" ")
                 found.append(Heading(index + 1, _splits(text, _split(text, separator), separator), True))
             elif row < len(numbers) and numbers[row] == index + 1 and not text.startswith(("sep=", "```")):
-                found.append(Heading(index + 1, _splits(text, rows[row].as_py(), separator)))
+                found.append(Heading(index + 1, _splits(text, grid.row(int(row)), separator)))
         return [each for each in found if any(map(any, each.splits))]
 
     layout = f"{encoding} text, separated by {_NAMES.get(separator, repr(separator))}"
-    return grid_table(Grid(source, rows, numbers, "line", headings, layout, None, shifts, warnings), options)
-
-
-def _lines(data: bytes) -> pa.Array:
-    """The lines with their ends, without a copy."""
-    octets, block = np.frombuffer(data, np.uint8), 2**20
-    ends = [
-        start + 1 + np.flatnonzero(octets[start : start + block] == 10)
-        for start in range(0, len(data), block)
-    ]
-    offsets = np.concatenate([[0], *ends]).astype(np.int64)
-    return pa.LargeStringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data))
+    grid = Grid(source, rows, numbers, "line", headings, layout, None, padding, shifts, warnings)
+    return grid_table(grid, options)
 
 
 def _comments(lines: pa.Array, data: bytes) -> np.ndarray:
     found = np.zeros(len(lines), bool)
     if any(mark in data for mark in b"#%!@/"):
-        firsts = pc.utf8_slice_codeunits(pc.ascii_ltrim_whitespace(lines), 0, 1)
-        rows = np.flatnonzero(pc.is_in(firsts, pa.array(list("#%!@/"), lines.type)))
+        rows = np.flatnonzero(np.isin(first_bytes(lines), list(b"#%!@/")))
         for row, line in zip(rows, lines.take(rows).to_pylist(), strict=True):
             first = re.split(r"[\s,;|]", line.strip(), maxsplit=1)[0]
             found[row] = _COMMENT.match(line) and not (first.strip("#") and is_missing(first))  # as #N/A
@@ -131,70 +132,11 @@ def _is_aligned(sample: Iterable[str]) -> bool:
     return any(re.search(r"\t\t|^\t|[.,]\d+ +-?\d", line) for line in sample)
 
 
-def _cells(
-    lines: pa.Array, numbers: np.ndarray, separator: str, sample: list[str], data: bytes, source: str
-) -> tuple[pa.Array, np.ndarray, np.ndarray | None]:
-    """The rows of trimmed cells, their line numbers, and the `shifts` of a Grid."""
-    if b"#" in data[len(data) // 4 :] or len(data) < 2**20:
+def _without_remarks(lines: pa.Array, separator: str, sample: list[str], data: bytes) -> pa.Array:
+    """The lines without comments at their ends, and with no space left inside a time stamp."""
+    if data.find(b"#", 2**16) > 0 or (len(data) < 2**20 and b"#" in data):
         inside = "" if separator == " " else re.escape(separator)
         lines = pc.replace_substring_regex(lines, rf"[ \t]#[^{inside}\n/!?]*\n$", "\n")
     if separator == " " and any(re.search(_STAMP, line) for line in sample):
         lines = pc.replace_substring_regex(lines, _STAMP, r"\1T\2")
-    if b'"' in data and _has_quoted_separators(lines, separator):
-        lines, numbers = _unquoted(lines, numbers, separator, source)
-        separator = _JOINT
-    shifts = None
-    if separator == " ":
-        trimmed = pc.ascii_trim_whitespace(lines)
-        rows = pc.ascii_split_whitespace(trimmed)
-        # Where cells are one space apart, an empty one shows, and a short row without one lacks its last.
-        shifts = pc.not_equal(trimmed, "").to_numpy(zero_copy_only=False)
-        if np.mean([not re.search(r"^\s|\s\s", line.rstrip()) for line in sample] or [0]) > 0.8:
-            spaces = pc.binary_length(pc.ascii_rtrim_whitespace(lines)).to_numpy() + 1
-            sizes = np.append(0, np.cumsum(pc.binary_length(rows.values).to_numpy() + 1))
-            shifts = shifts & (spaces != np.diff(sizes[rows.offsets.to_numpy()]))
-    else:
-        rows = pc.split_pattern(lines, separator)
-    return pa.ListArray.from_arrays(rows.offsets, pc.ascii_trim(rows.values, ' \t\n"')), numbers, shifts
-
-
-def _has_quoted_separators(lines: pa.Array, separator: str) -> bool:
-    """Whether a pair of quotes holds a separator, a line end or a quote, so that splitting will not do."""
-    quoted = lines.filter(pc.match_substring(lines, '"'))
-    simple = rf'^[^"]*(?:"[^"\n{re.escape(separator)}]*"(?:[^"]+|$))*$'
-    return not pc.all(pc.match_substring_regex(quoted, simple), min_count=0).as_py()
-
-
-def _unquoted(
-    lines: pa.Array, numbers: np.ndarray, separator: str, source: str
-) -> tuple[pa.Array, np.ndarray]:
-    """The rows with `_JOINT` between their cells, and the line on which each starts."""
-    is_quoted = pc.match_substring(lines, '"').to_numpy(zero_copy_only=False)
-    count = int(np.flatnonzero(is_quoted)[-1]) + 1  # often just the header
-    texts = lines[:count].to_pylist()
-    if separator == " ":
-        texts = [line.replace("\t", " ").strip() + "\n" for line in texts]
-    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True)
-    rows, starts = [], [0]
-    try:
-        for row in reader:
-            for cell in row if reader.line_num > starts[-1] + 1 or reader.line_num == count else []:
-                if any(
-                    is_value(part) for line in cell.split("\n")[1:] for part in line.split(separator)[:-1]
-                ):
-                    raise csv.Error
-            rows.append(_JOINT.join(row))
-            starts.append(reader.line_num)
-    except csv.Error as error:
-        raise InputError(
-            f"The quotation mark on line {numbers[starts[-1]]} of {source} is not closed. Close or remove it."
-        ) from error
-    rest = lines[count:]
-    if separator == " ":
-        joint = pa.scalar(_JOINT, lines.type)
-        rest = pc.binary_join(pc.ascii_split_whitespace(pc.ascii_trim_whitespace(rest)), joint)
-    else:
-        rest = pc.replace_substring(rest, separator, _JOINT)
-    return pa.concat_arrays([pa.array(rows, lines.type), rest]), np.append(
-        numbers[starts[:-1]], numbers[count:]
-    )
+    return lines

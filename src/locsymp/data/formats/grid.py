@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from locsymp.data.formats import cells
-from locsymp.data.formats.columns import parse, spread
+from locsymp.data.formats.columns import Texts, parse, spread
 from locsymp.data.formats.header import Heading, find_names
 from locsymp.data.limits import check_columns
 from locsymp.data.options import Options
@@ -23,17 +24,18 @@ _MOST_PROSE = 10_000  # lines above or below the data
 @dataclass(frozen=True, eq=False)
 class Grid:
     source: str
-    rows: pa.Array  # of lists of trimmed cells
+    rows: pa.Array  # of lists of cells
     lines: np.ndarray  # the number of each row in the file
     unit: str  # what those numbers count: "line" or "row"
     headings: Callable[[int, int], list[Heading]]  # the lines from one number up to another
     layout: str
     decimal: str | None = None  # where the reader knows it
+    padding: str = " "  # what to strip from each cell
     shifts: np.ndarray | None = None  # the rows in which a missing cell leaves no trace
     warnings: list[str] = field(default_factory=list)
 
     def row(self, index: int) -> list[str]:
-        return self.rows[index].as_py()
+        return [cell.strip(self.padding) for cell in self.rows[index].as_py()]
 
 
 def grid_table(grid: Grid, options: Options) -> Table:
@@ -64,27 +66,32 @@ def grid_table(grid: Grid, options: Options) -> Table:
     def place(row: int) -> str:
         return f"{grid.unit} {lines[row]}"
 
-    def texts(index: int) -> pa.Array:
-        is_short = lengths <= index
-        return grid.rows.values.take(pa.array(starts + index, mask=is_short if is_short.any() else None))
+    def texts(index: int) -> Texts:
+        def fetch(rows: slice | np.ndarray) -> pa.Array:
+            is_short = lengths[rows] <= index
+            positions = pa.array(starts[rows] + index, mask=is_short if is_short.any() else None)
+            found = pc.ascii_trim(grid.rows.values.take(positions), grid.padding)
+            return found.fill_null("") if found.null_count else found
+
+        return fetch
 
     decimal = (
         options.decimal or grid.decimal or cells.decimal_mark((c for row in sample for c in row), grid.source)
     )
     width = max(len(names), filled[-1] + 1)
-    parsed = [parse(texts(index), decimal, options.decimal is not None) for index in range(width)]
+    parsed = [parse(texts(index), len(lines), decimal, options.decimal is not None) for index in range(width)]
     is_data = np.zeros(len(lines), bool)
     for each in parsed:
         is_data |= np.isfinite(each.values)
     is_data |= not is_data.any()
-    for row in _overlong(grid.rows.values, starts, lengths, width, is_data):
+    for row in _overlong(texts, lengths, width, is_data):
         raise InputError(
             f"{place(row).capitalize()} of {grid.source} has {lengths[row]} cells, but the table has {width} "
             "columns. Look there for a separator inside a number or a text, or set data.separator."
         )
     blank = ~is_data & (lengths >= 0)
     for each in parsed if blank.any() else []:
-        blank[blank] = np.array([not cell for cell in each.cells.filter(blank).to_pylist()], bool)
+        blank[blank] = pc.equal(each.texts(np.flatnonzero(blank)), "").to_numpy(zero_copy_only=False)
     names += [""] * (width - len(names))
     columns = [each.column(name, place, is_data) for each, name in zip(parsed, names, strict=True)]
     layout = grid.layout + (", decimal commas" if decimal == "," else "")
@@ -94,8 +101,8 @@ def grid_table(grid: Grid, options: Options) -> Table:
 
 def _sample(grid: Grid, below: int, lengths: np.ndarray) -> list[list[str]]:
     """Rows that are typical of the data."""
-    wanted = int(np.clip(5000 // lengths.max(initial=1), 10, 200))
-    rows = grid.rows.take(below + spread(len(lengths) - below, wanted)).to_pylist()
+    wanted = int(np.clip(5000 // lengths.max(initial=1), 10, 100))
+    rows = [grid.row(below + index) for index in spread(len(lengths) - below, wanted).tolist()]
     counts = [sum(map(cells.resembles_value, row)) for row in rows]
     if not any(counts):
         where = f" below {grid.unit} {grid.lines[below - 1]} (data.header)" if below else ""
@@ -202,12 +209,12 @@ def _names(
 
 
 def _overlong(
-    texts: pa.Array, starts: np.ndarray, lengths: np.ndarray, width: int, is_data: np.ndarray
+    texts: Callable[[int], Texts], lengths: np.ndarray, width: int, is_data: np.ndarray
 ) -> list[int]:
     """A row with numbers beyond the last column, whose other cells may then be shifted."""
     for index in range(width, lengths.max()):
         rows = np.flatnonzero((lengths > index) & is_data)
-        extra = texts.take(starts[rows] + index)
+        extra = texts(index)(rows)
         for cell in extra.unique().to_pylist():
             if cells.resembles_value(cell):
                 return [int(rows[extra.index(cell).as_py()])]

@@ -1,0 +1,128 @@
+"""Cutting text into lines and cells, with as few copies of it as possible."""
+
+import csv
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from locsymp.data.formats.cells import is_value
+from locsymp.errors import InputError
+
+JOINT = "\x1f"  # stands between cells once quotes have been resolved
+_BLOCK = 2**18  # bytes, which stay in the cache
+
+
+def split_lines(data: bytes) -> pa.Array:
+    """The lines, each with its end."""
+    return _cut_after(pa.py_buffer(data if data.endswith(b"\n") else data + b"\n"), "\n")
+
+
+def first_bytes(lines: pa.Array) -> np.ndarray:
+    """The first byte of each line that is not indentation."""
+    lines = pc.ascii_ltrim(lines, " \t")
+    return np.frombuffer(_content(lines), np.uint8)[_offsets(lines)[:-1]]
+
+
+def split_at(lines: pa.Array, separator: str) -> pa.Array:
+    """The cells of each line, each with the separator or line end that follows it."""
+    cells = _cut_after(_content(lines), separator + "\n")
+    lasts = np.frombuffer(_content(lines), np.uint8)[_offsets(cells)[1:] - 1] == ord("\n")
+    return pa.LargeListArray.from_arrays(np.append(0, np.flatnonzero(lasts) + 1), cells)
+
+
+def split_at_spaces(lines: pa.Array, sample: list[str]) -> tuple[pa.Array, np.ndarray]:
+    """The cells of each line, and the lines in which a missing cell would leave no trace."""
+    trimmed = pc.ascii_trim_whitespace(lines)
+    rows = pc.ascii_split_whitespace(trimmed)
+    shifts = np.diff(_offsets(trimmed)) > 0
+    # Where cells are one space apart an empty one shows, so a short row without one lacks its last.
+    if np.mean([not re.search(r"^\s|\s\s", line.rstrip()) for line in sample] or [0]) > 0.8:
+        edges = rows.offsets.to_numpy()
+        single_spaced = np.diff(_offsets(rows.values)[edges] + edges) - 1
+        shifts &= np.diff(_offsets(pc.ascii_rtrim_whitespace(lines))) != single_spaced
+    return rows, shifts
+
+
+def has_quoted_separators(lines: pa.Array, separator: str) -> bool:
+    """Whether quotes hold a separator or a line end, so that plain splitting will not do."""
+    is_open = False
+    for _, block in _blocks(_content(lines)):
+        quotes = block == ord('"')
+        if is_open or quotes.any():
+            inside = np.logical_xor.accumulate(quotes) ^ is_open
+            if (inside & _among(block, separator + "\n")).any():
+                return True
+            is_open = inside[-1]
+    return False
+
+
+def unquoted(
+    lines: pa.Array, numbers: np.ndarray, separator: str, source: str
+) -> tuple[pa.Array, np.ndarray]:
+    """The rows with `JOINT` between their cells, and the number of the line on which each starts."""
+    is_quoted = pc.match_substring(lines, '"').to_numpy(zero_copy_only=False)
+    count = int(np.flatnonzero(is_quoted)[-1]) + 1  # often just the header
+    texts, rest = lines[:count].to_pylist(), lines[count:]
+    if separator == " ":
+        texts = [line.replace("\t", " ").strip() + "\n" for line in texts]
+        rest = pc.replace_substring_regex(pc.ascii_ltrim(rest, " \t"), r"[ \t]+", " ")
+    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True)
+    rows, starts = [], [0]
+    try:
+        for row in reader:
+            if reader.line_num > starts[-1] + 1 and _swallows_data(row, separator):
+                raise csv.Error
+            rows.append(JOINT.join(row).replace("\n", " ") + "\n")
+            starts.append(reader.line_num)
+    except csv.Error as error:
+        raise InputError(
+            f"The quotation mark on line {numbers[starts[-1]]} of {source} is not closed. Close or remove it."
+        ) from error
+    rest = translated(rest, bytes.maketrans(separator.encode(), JOINT.encode()))
+    return pa.concat_arrays([pa.array(rows, lines.type), rest]), np.append(
+        numbers[starts[:-1]], numbers[count:]
+    )
+
+
+def translated(texts: pa.Array, table: bytes) -> pa.Array:
+    """`bytes.translate` on every text."""
+    data = _content(texts).to_pybytes().translate(table)
+    return _texts(_offsets(texts) - _offsets(texts)[0], pa.py_buffer(data))
+
+
+def _swallows_data(row: list[str], separator: str) -> bool:
+    further_lines = [line for cell in row for line in cell.split("\n")[1:]]
+    return any(is_value(part) for line in further_lines for part in line.split(separator)[:-1])
+
+
+def _cut_after(content: pa.Buffer, marks: str) -> pa.Array:
+    ends = [start + 1 + np.flatnonzero(_among(block, marks)) for start, block in _blocks(content)]
+    return _texts(np.concatenate([[0], *ends]), content)
+
+
+def _among(block: np.ndarray, marks: str) -> np.ndarray:
+    found = block == ord(marks[0])
+    for mark in marks[1:]:
+        found |= block == ord(mark)
+    return found
+
+
+def _blocks(content: pa.Buffer) -> Iterator[tuple[int, np.ndarray]]:
+    octets = np.frombuffer(content, np.uint8)
+    return ((start, octets[start : start + _BLOCK]) for start in range(0, len(octets), _BLOCK))
+
+
+def _texts(offsets: np.ndarray, content: pa.Buffer) -> pa.Array:
+    return pa.LargeStringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), content)
+
+
+def _offsets(texts: pa.Array) -> np.ndarray:
+    return np.frombuffer(texts.buffers()[1], np.int64, len(texts) + 1, 8 * texts.offset)
+
+
+def _content(texts: pa.Array) -> pa.Buffer:
+    first, last = _offsets(texts)[[0, -1]].tolist()
+    return texts.buffers()[2][first:last]

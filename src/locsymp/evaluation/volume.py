@@ -1,0 +1,175 @@
+"""Whether the data themselves contract or expand volume, which no network here can follow.
+
+Polynomials of rising degree are fitted to (end - start) / step as a function of the midpoint of each pair.
+Equal noise at both ends is uncorrelated between that difference and that mean, so it does not pass for
+contraction, as it would in a fit of the end on the start. One orbit leaves the divergence of such a fit
+open, so a rate is reported only if it survives a change of degree and the loss of any part of the data.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations_with_replacement, pairwise
+
+import numpy as np
+
+from locsymp.data.dataset import Dataset, Pairs
+
+_MOST_PAIRS = 8000
+_MOST_TERMS = 320
+_PARTS = 8
+
+
+@dataclass(frozen=True)
+class VolumeChange:
+    rate: float  # d ln V / dt, in the user's unit of time
+    message: str
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    rate: float
+    error: float  # of the rate, from leaving out each part of the data
+    misfit: float  # on the parts left out, relative to the motion
+    pace: float  # the typical rate of the motion itself
+
+
+def volume_change(data: Dataset) -> VolumeChange | None:
+    """The mean rate at which the data change volume, if they clearly do."""
+    with np.errstate(all="ignore"):
+        estimates = list(_estimates(_coarse_pairs(data), data.angles))
+    if len(estimates) < 2:
+        return None
+    best, second = sorted(estimates, key=lambda each: each.misfit)[:2]
+    rate = best.rate
+    is_clear = (
+        abs(rate) > max(6 * best.error, 2e-3 * best.pace)
+        and abs(second.rate - rate) < abs(rate) / 3
+        and best.misfit < 0.5
+    )
+    if not is_clear:
+        return None
+    verb, change = ("contract", "halves") if rate < 0 else ("expand", "doubles")
+    return VolumeChange(
+        rate,
+        f"The data {verb} volume: d ln V/dt is about {rate:.2g} per unit of {data.time_name}, so a volume "
+        f"{change} in {math.log(2) / abs(rate):.3g}. A volume-preserving model cannot follow that, and "
+        "its predictions hold only for much shorter times.",
+    )
+
+
+def _coarse_pairs(data: Dataset) -> Pairs:
+    """A limited number of pairs, over several steps where single ones move little against the noise."""
+    parts = [data.train, data.validation]
+    scale = np.maximum(data.train.starts[:: 1 + len(data.train) // _MOST_PAIRS].std(axis=0), 1e-300)
+    scale[list(data.angles)] = np.array(list(data.angles.values())) / math.tau
+    runs = [np.cumsum(~part.continues()) for part in parts]
+    clocks = [np.append(0, np.cumsum(part.steps)) for part in parts]
+    stride = 1 + sum(map(len, parts)) // _MOST_PAIRS
+
+    def spanning(lag: int) -> Pairs:
+        found = []
+        for part, run, clock in zip(parts, runs, clocks, strict=True):
+            first = np.arange(0, len(part) - lag + 1, stride)
+            first = first[run[first] == run[first + lag - 1]]
+            found.append((part.starts[first], part.ends[first + lag - 1], clock[first + lag] - clock[first]))
+        return Pairs(*map(np.concatenate, zip(*found, strict=True)))
+
+    pairs, lag = spanning(1), 2
+    count = len(pairs)
+    while len(longer := spanning(lag)) > 0.8 * count:
+        if np.sqrt(np.mean(((longer.ends - longer.starts) / scale) ** 2)) > 0.3:
+            break
+        pairs, lag = longer, 2 * lag
+    return pairs
+
+
+def _estimates(pairs: Pairs, angles: dict[int, float]) -> Iterator[_Estimate]:
+    middles, steps = (pairs.starts + pairs.ends) / 2, pairs.steps
+    velocities = (pairs.ends - pairs.starts) / steps[:, None]
+    if len(pairs) < 3 * _PARTS or not np.isfinite(velocities).all():
+        return
+    # In whitened coordinates, with each angle in radians. Directions without spread tell nothing.
+    plain = [column for column in range(middles.shape[1]) if column not in angles]
+    axes = _whitening(middles[:, plain])
+    turns = math.tau / np.array(list(angles.values()))
+    points = (middles[:, plain] - middles[:, plain].mean(axis=0)) @ axes
+    phases = middles[:, list(angles)] * turns
+    velocities = np.hstack([velocities[:, plain] @ axes, velocities[:, list(angles)] * turns])
+    variables = np.hstack([points, np.sin(phases), np.cos(phases)])
+    if not velocities.any():
+        return
+    n, k = velocities.shape[1], points.shape[1]
+    probes = np.linspace(0, len(pairs) - 1, min(len(pairs), max(8, 2000 // n**2 * 2), 256)).astype(int)
+    slopes = np.zeros((len(probes), variables.shape[1], n))  # of the variables, by the coordinates
+    slopes[:, range(k), range(k)] = 1
+    slopes[:, range(k, n), range(k, n)] = np.cos(phases[probes])
+    slopes[:, range(n, 2 * n - k), range(k, n)] = -np.sin(phases[probes])
+    for terms in _polynomials(variables.shape[1], min(_MOST_TERMS, len(pairs) // 3)):
+        values = _monomials(terms, variables)
+        gradients = _monomial_gradients(terms, variables[probes]) @ slopes
+        estimate = _jackknife(values, velocities, gradients, steps[probes])
+        if math.isfinite(estimate.rate + estimate.error + estimate.misfit):
+            yield estimate
+
+
+def _whitening(states: np.ndarray) -> np.ndarray:
+    """The matrix that turns centred states into uncorrelated ones of unit spread."""
+    if not states.size:
+        return np.zeros((0, 0))
+    spread = states.std(axis=0)
+    spread[spread <= 1e-12 * np.abs(states).max(axis=0)] = np.inf
+    scaled = (states - states.mean(axis=0)) / spread
+    variances, axes = np.linalg.eigh(scaled.T @ scaled / len(states))
+    return (axes / np.sqrt(np.abs(variances)))[:, variances > 1e-10] / spread[:, None]
+
+
+def _polynomials(count: int, most_terms: int) -> Iterator[list[tuple[int, ...]]]:
+    """Growing lists of monomials in `count` variables. Where there are too many, only pure powers are added."""
+    terms: list[tuple[int, ...]] = [()]
+    for degree in range(1, 6):
+        if math.comb(count + degree, degree) <= most_terms:
+            terms = [*terms, *combinations_with_replacement(range(count), degree)]
+        elif degree <= 3 and len(terms) + count <= most_terms:
+            terms = [*terms, *((variable,) * degree for variable in range(count))]
+        else:
+            return
+        yield terms
+
+
+def _monomials(terms: list[tuple[int, ...]], variables: np.ndarray) -> np.ndarray:
+    values = {(): np.ones(len(variables))}
+    for term in terms[1:]:
+        values[term] = values[term[:-1]] * variables[:, term[-1]]
+    return np.array(list(values.values())).T
+
+
+def _monomial_gradients(terms: list[tuple[int, ...]], variables: np.ndarray) -> np.ndarray:
+    gradients = np.zeros((len(variables), len(terms), variables.shape[1]))
+    for index, term in enumerate(terms):
+        for position, variable in enumerate(term):
+            gradients[:, index, variable] += variables[:, term[:position] + term[position + 1 :]].prod(axis=1)
+    return gradients
+
+
+def _jackknife(
+    values: np.ndarray, velocities: np.ndarray, gradients: np.ndarray, steps: np.ndarray
+) -> _Estimate:
+    parts = [slice(*ends) for ends in pairwise(np.linspace(0, len(values), _PARTS + 1).astype(int))]
+    grams = np.array([values[part].T @ values[part] for part in parts])
+    moments = np.array([values[part].T @ velocities[part] for part in parts])
+    gram, moment = grams.sum(axis=0), moments.sum(axis=0)
+    gram += np.diag(1e-12 * np.diag(gram) + 1e-300)
+    fits = np.linalg.solve(gram - grams, moment - moments)
+    # The midpoint rule with the Jacobian J changes volume by det(I + hJ/2) / det(I - hJ/2).
+    halves = fits.swapaxes(1, 2)[:, None] @ gradients * steps[:, None, None] / 2
+    identity = np.eye(velocities.shape[1])
+    changes = np.linalg.slogdet(identity + halves)[1] - np.linalg.slogdet(identity - halves)[1]
+    rates = changes.sum(axis=1) / steps.sum()
+    squares = sum(
+        np.sum((values[part] @ fit - velocities[part]) ** 2) for part, fit in zip(parts, fits, strict=True)
+    )
+    misfit = math.sqrt(squares / np.sum(velocities**2))
+    return _Estimate(
+        float(rates.mean()), rates.std() * math.sqrt(_PARTS - 1), misfit, np.sqrt(np.mean(velocities**2))
+    )
