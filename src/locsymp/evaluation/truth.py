@@ -23,6 +23,7 @@ EARLY_TIME = 200
 
 def against_truth(model: "Model", data: Dataset, system: System, settings: Mapping[str, Any]) -> Evaluation:
     evaluation = Evaluation(data, system)
+    assert model.tau is not None  # training sets it
     starts = data.validation.starts[:1] if system.test_states is None else system.test_states
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TrustWarning)  # here the errors themselves are measured

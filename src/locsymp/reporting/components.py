@@ -1,5 +1,6 @@
 """Figures of the variables over time."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -56,9 +57,10 @@ def held_out_figure(path: Path, evaluation: Evaluation) -> str:
         for i, axes in enumerate(all_axes):
             column, which = divmod(i, len(rollouts))
             _held_out(axes, rollouts[which], column)
-            axes.set_ylabel(names[column])
+            if which == 0:
+                axes.set_ylabel(textwrap.fill(names[column], 22, max_lines=2, placeholder="…"))
             if i >= len(all_axes) - columns:
-                axes.set_xlabel(data.time_name)
+                axes.set_xlabel(f"elapsed {data.time_name}")
         figure = all_axes[0].figure
         figure.legend(*all_axes[0].get_legend_handles_labels(), loc="upper right", ncols=4, borderaxespad=0)
     some = f" The first {len(names)} of {data.n} variables are shown." if len(names) < data.n else ""

@@ -78,7 +78,9 @@ def _errors(axes: Axes, evaluation: Evaluation, stage: str) -> None:
 
 def _held_out_errors(axes: Axes, evaluation: Evaluation) -> None:
     rollout, time_name = evaluation.held_out[0], evaluation.data.time_name
-    axes.set(yscale="log", title="Held-out prediction", xlabel=time_name, ylabel="error / spread")
+    axes.set(
+        yscale="log", title="Held-out prediction", xlabel=f"elapsed {time_name}", ylabel="error / spread"
+    )
     labels, lines = {"model": "model", **BASELINES}, []
     for name in labels:
         times, errors = envelope(rollout.times, rollout.errors[name])

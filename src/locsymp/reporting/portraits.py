@@ -66,7 +66,7 @@ def plane_figure(path: Path, evaluation: Evaluation, system: System, prediction:
             axes.plot(truth[0, :, 0], truth[0, :, 1], "o", color=INK, markersize=4)
             axes.set(title=f"{title}, t ≤ {rollout.times[end]:.4g}", xlabel=names[0], ylabel=names[1])
             axes.set(xlim=frame(truth[..., 0]), ylim=frame(truth[..., 1]))
-    return "The model's orbit in red, from the dot, under the exact one in black."
+    return "The model's orbit in colour, from the dot, under the exact one in black."
 
 
 def components_figure(path: Path, evaluation: Evaluation, system: System, prediction: Rollout) -> str:

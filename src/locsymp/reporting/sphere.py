@@ -37,14 +37,8 @@ def draw_sphere(axes: Axes, title: str, names: np.ndarray, truth: np.ndarray, pr
         tip = pole[:2] * np.sign(pole[2])
         label = name if pole[2] > 0 else f"−{name}"
         axes.plot(*np.outer(tip, [1, 1.3]), color=GREY, linewidth=0.7, zorder=4)
-        axes.text(
-            *tip * 1.3 + 0.11 * tip / np.linalg.norm(tip),
-            label,
-            color="#555d66",
-            ha="center",
-            va="center",
-            zorder=5,
-        )
+        x, y = tip * (1.3 + 0.11 / np.linalg.norm(tip))
+        axes.text(x, y, label, color="#555d66", ha="center", va="center", zorder=5)
 
     count = truth.shape[1]
     for i in range(count):

@@ -11,8 +11,8 @@ def divergence_warnings(system: System, states: np.ndarray) -> tuple[str, ...]:
     nudges = np.diag(1e-5 * np.where(widths > 0, widths, 1.0))
     probes = states[:: len(states) // 32 + 1, None]
     with np.errstate(all="ignore"):
-        rises = system.rates(np.vstack(probes + nudges)) - system.rates(np.vstack(probes - nudges))
-    jacobians = rises.reshape(-1, *nudges.shape) / (2 * nudges.diagonal()[:, None])
+        above, below = (system.rates((probes + sign * nudges).reshape(-1, system.n)) for sign in (1, -1))
+        jacobians = (above - below).reshape(-1, *nudges.shape) / (2 * nudges.diagonal()[:, None])
     jacobians = jacobians[np.isfinite(jacobians).all(axis=(1, 2))]
     divergences = np.trace(jacobians, axis1=1, axis2=2)
     # The fastest rate of the linearised flow is a yardstick that does not depend on the variables' units.
