@@ -3,7 +3,8 @@
 Polynomials of rising degree are fitted to (end - start) / step as a function of the midpoint of each pair.
 Equal noise at both ends is uncorrelated between that difference and that mean, so it does not pass for
 contraction, as it would in a fit of the end on the start. One orbit leaves the divergence of such a fit
-open, so a rate is reported only if it survives a change of degree and the loss of any part of the data.
+open, so a rate must survive the loss of any part of the data, and either a change of degree or the worst
+that the misfit could do to it.
 """
 
 import math
@@ -30,7 +31,8 @@ class VolumeChange:
 class _Estimate:
     rate: float
     error: float  # of the rate, from leaving out each part of the data
-    misfit: float  # on the parts left out, relative to the motion
+    misfit: float  # of the velocities, on the parts left out
+    leverage: float  # the most that a misfit of 1 can change the rate
     pace: float  # the typical rate of the motion itself
 
 
@@ -38,16 +40,8 @@ def volume_change(data: Dataset) -> VolumeChange | None:
     """The mean rate at which the data change volume, if they clearly do."""
     with np.errstate(all="ignore"):
         estimates = list(_estimates(_coarse_pairs(data), data.angles))
-    if len(estimates) < 2:
-        return None
-    best, second = sorted(estimates, key=lambda each: each.misfit)[:2]
-    rate = best.rate
-    is_clear = (
-        abs(rate) > max(6 * best.error, 2e-3 * best.pace)
-        and abs(second.rate - rate) < abs(rate) / 3
-        and best.misfit < 0.5
-    )
-    if not is_clear:
+    rate = _clear_rate(estimates) if estimates else None
+    if rate is None:
         return None
     verb, change = ("contract", "halves") if rate < 0 else ("expand", "doubles")
     return VolumeChange(
@@ -56,6 +50,22 @@ def volume_change(data: Dataset) -> VolumeChange | None:
         f"{change} in {math.log(2) / abs(rate):.3g}. A volume-preserving model cannot follow that, and "
         "its predictions hold only for much shorter times.",
     )
+
+
+def _clear_rate(estimates: list[_Estimate]) -> float | None:
+    ranked = sorted(estimates, key=lambda each: each.misfit)
+    good = [each for each in ranked if each.misfit <= 1.5 * ranked[0].misfit]
+    best = min(good, key=lambda each: each.error)
+    rate, size = best.rate, abs(best.rate)
+    worst_bias = best.misfit * max(best.leverage, 1)  # noise causes only a small part of this
+    stands_out = (
+        size > max(5 * best.error, worst_bias / 50, 5e-4 * best.pace) and best.misfit < 0.6 * best.pace
+    )
+    is_beyond_doubt = size > max(20 * best.error, 5 * worst_bias)
+    is_confirmed = sum(each.rate * rate > 2 * each.error * size for each in estimates) > 1 and all(
+        abs(each.rate - rate) < size / 3 + 2 * each.error for each in good + ranked[:2]
+    )
+    return rate if stands_out and (is_beyond_doubt or is_confirmed) else None
 
 
 def _coarse_pairs(data: Dataset) -> Pairs:
@@ -89,6 +99,10 @@ def _estimates(pairs: Pairs, angles: dict[int, float]) -> Iterator[_Estimate]:
     velocities = (pairs.ends - pairs.starts) / steps[:, None]
     if len(pairs) < 3 * _PARTS or not np.isfinite(velocities).all():
         return
+    # A swing that never goes round is fitted better as a plain variable.
+    angles = {
+        column: period for column, period in angles.items() if np.ptp(middles[:, column]) > 0.9 * period
+    }
     # In whitened coordinates, with each angle in radians. Directions without spread tell nothing.
     plain = [column for column in range(middles.shape[1]) if column not in angles]
     axes = _whitening(middles[:, plain])
@@ -100,7 +114,7 @@ def _estimates(pairs: Pairs, angles: dict[int, float]) -> Iterator[_Estimate]:
     if not velocities.any():
         return
     n, k = velocities.shape[1], points.shape[1]
-    probes = np.linspace(0, len(pairs) - 1, min(len(pairs), max(8, 2000 // n**2 * 2), 256)).astype(int)
+    probes = np.linspace(0, len(pairs) - 1, min(len(pairs), max(16, 8000 // n**2), 256)).astype(int)
     slopes = np.zeros((len(probes), variables.shape[1], n))  # of the variables, by the coordinates
     slopes[:, range(k), range(k)] = 1
     slopes[:, range(k, n), range(k, n)] = np.cos(phases[probes])
@@ -109,8 +123,12 @@ def _estimates(pairs: Pairs, angles: dict[int, float]) -> Iterator[_Estimate]:
         values = _monomials(terms, variables)
         gradients = _monomial_gradients(terms, variables[probes]) @ slopes
         estimate = _jackknife(values, velocities, gradients, steps[probes])
-        if math.isfinite(estimate.rate + estimate.error + estimate.misfit):
-            yield estimate
+        # Data on a curve or a surface leave the slope across it to the smallest misfit.
+        if not (
+            math.isfinite(estimate.rate + estimate.error + estimate.misfit) and estimate.leverage < 8 * n
+        ):
+            return
+        yield estimate
 
 
 def _whitening(states: np.ndarray) -> np.ndarray:
@@ -155,7 +173,10 @@ def _monomial_gradients(terms: list[tuple[int, ...]], variables: np.ndarray) -> 
 def _jackknife(
     values: np.ndarray, velocities: np.ndarray, gradients: np.ndarray, steps: np.ndarray
 ) -> _Estimate:
-    parts = [slice(*ends) for ends in pairwise(np.linspace(0, len(values), _PARTS + 1).astype(int))]
+    # Parts with equal shares of the motion, or all that a damped orbit tells would lie in the first.
+    motion = np.cumsum(np.sum(velocities**2, axis=1))
+    edges = np.searchsorted(motion, np.linspace(0, motion[-1], _PARTS + 1)[1:-1])
+    parts = [slice(*ends) for ends in pairwise([0, *edges, len(values)])]
     grams = np.array([values[part].T @ values[part] for part in parts])
     moments = np.array([values[part].T @ velocities[part] for part in parts])
     gram, moment = grams.sum(axis=0), moments.sum(axis=0)
@@ -165,11 +186,17 @@ def _jackknife(
     halves = fits.swapaxes(1, 2)[:, None] @ gradients * steps[:, None, None] / 2
     identity = np.eye(velocities.shape[1])
     changes = np.linalg.slogdet(identity + halves)[1] - np.linalg.slogdet(identity - halves)[1]
-    rates = changes.sum(axis=1) / steps.sum()
+    # A share of the probes is left out too: along an orbit a fitted divergence can swing widely about zero.
+    kept = np.arange(len(steps)) * _PARTS // len(steps) != np.arange(_PARTS)[:, None]
+    rates = (changes * kept).sum(axis=1) / (kept @ steps)
     squares = sum(
         np.sum((values[part] @ fit - velocities[part]) ** 2) for part, fit in zip(parts, fits, strict=True)
     )
-    misfit = math.sqrt(squares / np.sum(velocities**2))
+    divergence = gradients.mean(axis=0)  # as a linear function of the coefficients
     return _Estimate(
-        float(rates.mean()), rates.std() * math.sqrt(_PARTS - 1), misfit, np.sqrt(np.mean(velocities**2))
+        rate=float(rates.mean()),
+        error=rates.std() * math.sqrt(_PARTS - 1),
+        misfit=math.sqrt(squares / velocities.size),
+        leverage=np.sqrt(len(values) * np.sum(divergence * np.linalg.solve(gram, divergence))),
+        pace=np.sqrt(np.mean(velocities**2)),
     )

@@ -1,0 +1,1 @@
+"""Putting a trained model to use: long rollouts to files, and export."""

@@ -1,0 +1,54 @@
+import subprocess
+import sys
+
+import pytest
+
+from locsymp.cli.main import main
+
+
+@pytest.fixture(autouse=True)
+def record(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = "".join(f"{0.5 * i};{'' if i == 4 else 10 * i};{-i};ok\n".replace(".", ",") for i in range(10))
+    (tmp_path / "a=1.csv").write_text("t (s);θ (deg);[b]v;note\n" + rows, encoding="utf-8")
+
+
+def test_it_shows_columns_trajectories_steps_ranges_and_dropped_rows(capsys):
+    assert main(["inspect", "a=1.csv", "data.angles=[1]"]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    for expected in (
+        "separated by semicolons, decimal commas, names on line 1; 10 rows",
+        "0 t (s) time 0 4.5",
+        "1 θ (deg) state 0, angle in degrees 0 90",
+        "2 [b]v state 1 -9 0",
+        "3 note unused (text)",
+        "2 trajectories of 4 to 5 states; 7 pairs in 2 dimensions",
+        "Step: 0.5",
+        "Dropped 1 row with missing values: line 6.",
+    ):
+        assert expected in text
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["b.csv"], "no file b.csv"),
+        (["a=1.csv", "data.state=1,2"], "brackets"),
+        (["a=1.csv", "data.tim=0"], "time?"),
+    ],
+)
+def test_bad_input_is_a_message(capsys, words, message):
+    assert main(["inspect", *words]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_help_and_inspect_import_no_torch():
+    script = """
+import contextlib, sys
+from locsymp.cli.main import main
+with contextlib.suppress(SystemExit):
+    main(["--help"])
+sys.exit(main(["inspect", "a=1.csv", "data.time=0"]) or "torch" in sys.modules)
+"""
+    result = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True)
+    assert all(command in result.stdout for command in ("train", "inspect", "predict", "export", "summarize"))
