@@ -40,17 +40,23 @@ class Machine:
         collapses = ACTIVATIONS[program.activation] == "linear" and (program.shears["v"] == NONE).all()
         self.program, self.modules = program.collapsed() if collapses else (program, program.shears[:0])
 
-    def rollout(self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """States (T + 1, N, n) from `starts` (N, n), with `steps` (T, N) or (T, 1)."""
+    def rollout(
+        self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray, repeats: int = 1
+    ) -> np.ndarray:
+        """States (T + 1, N, n) from `starts` (N, n); each of `steps` (T, N or 1) is taken `repeats` times."""
         theta, steps, shears = self._collapsed(theta), self._plain(steps), self.program.shears
         states = np.empty((len(steps) + 1, *starts.shape), self.dtype)
         states[0] = starts
         if len(starts) > FEW_STATES or len(self.modules):
-            rollout.roll_many(self.program, theta, steps, self._workspace(2 * self.program.widest), states)
+            rollout.roll_many(
+                self.program, theta, steps, repeats, self._workspace(2 * self.program.widest), states
+            )
         else:
             lanes = NARROW_BYTES // self.dtype.itemsize
             table = aligned_zeros((np.sum(-(-shears["m"] // lanes) * (shears["k"] + 2)), lanes), self.dtype)
-            rollout.roll_few(self.program, theta, steps, table, np.zeros(4 * self.n, self.dtype), states)
+            rollout.roll_few(
+                self.program, theta, steps, repeats, table, np.zeros(4 * self.n, self.dtype), states
+            )
         return states
 
     def linearise(

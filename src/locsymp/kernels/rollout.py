@@ -11,7 +11,7 @@ from locsymp.kernels.simd import filled, narrow, total, wide
 
 
 @kernel
-def roll_many(program: Any, theta: Any, steps: Any, work: Any, states: Any) -> None:
+def roll_many(program: Any, theta: Any, steps: Any, repeats: int, work: Any, states: Any) -> None:
     """Fill `states` (T + 1, N, n) from its first entry, with `steps` (T, N) or (T, 1)."""
     _, count, n = states.shape
     lanes = work.y.shape[1]
@@ -27,7 +27,8 @@ def roll_many(program: Any, theta: Any, steps: Any, work: Any, states: Any) -> N
             else:
                 for lane in range(used):
                     work.h[lane] = steps[time, first + lane]
-            forward(program, theta, y, h[0], tape, False)
+            for _ in range(repeats):
+                forward(program, theta, y, h[0], tape, False)
             reached = states[time + 1, first:]
             for column in range(n):
                 for lane in range(used):
@@ -70,7 +71,7 @@ def _step_one(program: Any, theta: Any, table: Any, y: Any, h: float) -> None:
 
 
 @kernel
-def roll_few(program: Any, theta: Any, steps: Any, table: Any, y: Any, states: Any) -> None:
+def roll_few(program: Any, theta: Any, steps: Any, repeats: int, table: Any, y: Any, states: Any) -> None:
     """As `roll_many`, one state after the other."""
     _, count, n = states.shape
     _lay_out_neurons(program, theta, table)
@@ -78,6 +79,7 @@ def roll_few(program: Any, theta: Any, steps: Any, table: Any, y: Any, states: A
         for column in range(n):
             y[column] = states[0, index, column]
         for time in range(len(steps)):
-            _step_one(program, theta, table, y, steps[time, min(index, steps.shape[1] - 1)])
+            for _ in range(repeats):
+                _step_one(program, theta, table, y, steps[time, min(index, steps.shape[1] - 1)])
             for column in range(n):
                 states[time + 1, index, column] = y[column]

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -38,6 +39,7 @@ class Model(Flow):
         super().__init__(network.n)
         self.network, self.takes_step = network, network.takes_step
         self.tau, self.coverage, self.time_name = tau, coverage, time_name
+        self.metrics: dict[str, Any] = {}  # set by `fit`
         self.names = tuple(names) or tuple(f"y{column + 1}" for column in range(self.n))
         self.angles = angles or dict.fromkeys(network.settings.get("angles", ()), 2 * np.pi)
         self.scaling = scaling or Scaling.radians_only(self.n, self.angles)

@@ -1,5 +1,6 @@
-"""Full-batch Adam on either back end."""
+"""Adam on either back end."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,24 +12,49 @@ from locsymp.training.trainee import SAMPLES_A_BLOCK, Trainee
 from locsymp.training.workers import even_slices, in_order
 
 SECONDS_A_BLOCK = 0.25
+RECORDS_A_DECADE = 10
+MINIBATCH = 256
 
 
 class Adam:
-    """Epochs of Adam on `pairs`, at a rate that decays exponentially from `rates[0]` to `rates[1]`."""
+    """Epochs of Adam on `pairs`, at a rate that decays exponentially from `rates[0]` to `rates[1]`.
 
-    def __init__(self, trainee: Trainee, pairs: Pairs, epochs: int, rates: tuple[float, float]) -> None:
+    An epoch is one update on all the pairs. If those would take more than about `seconds`, it is an
+    update on one minibatch, and there are only as many as fit.
+    """
+
+    def __init__(
+        self,
+        trainee: Trainee,
+        pairs: Pairs,
+        epochs: int,
+        rates: tuple[float, float],
+        seconds: float = math.inf,
+    ) -> None:
         self.backend: Any = trainee.backend
-        self.epochs, self.rates = epochs, rates
+        size = len(trainee.initial_weights)
+        self.takes_turns = epochs * self.backend.gradient_seconds(size, len(pairs)) > seconds
+        if self.takes_turns:
+            pairs = pairs[np.random.default_rng(0).permutation(len(pairs))]
+            most = MINIBATCH
+        else:
+            most = SAMPLES_A_BLOCK if isinstance(self.backend, Machine) else len(pairs)
+        parts = map(pairs.__getitem__, even_slices(len(pairs), most))
+        self.batches = [self.backend.pack(part.starts, part.ends, trainee.steps_of(part)) for part in parts]
+        samples = len(pairs) // len(self.batches) if self.takes_turns else len(pairs)
+        # A rough cost, not a clock, sizes the work, so that every run takes and logs the same epochs.
+        self.epoch_seconds = self.backend.gradient_seconds(size, samples)
+        self.epochs, self.rates = max(1, int(min(epochs, seconds / self.epoch_seconds))), rates
         # Averaged over components too, as in the paper's own runs. It matters once gradients fall below
         # Adam's epsilon: with the plain sum, advection at its constant rate keeps bursting out of the minimum.
-        self.weight = 1 / pairs.ends.size
-        compiled = isinstance(self.backend, Machine)
-        parts = map(pairs.__getitem__, even_slices(len(pairs), SAMPLES_A_BLOCK if compiled else len(pairs)))
-        self.batches = [self.backend.pack(part.starts, part.ends, trainee.steps_of(part)) for part in parts]
-        # A rough cost, not a clock, sizes the blocks, so that every run logs the same epochs.
-        size = len(trainee.initial_weights)
-        self.seconds = self.backend.gradient_seconds(size, len(pairs))
-        self.longest_block = max(1, int(SECONDS_A_BLOCK / self.seconds))
+        self.weight = 1 / (samples * pairs.ends.shape[1])
+
+    def block_end(self, first: int) -> int:
+        """Blocks grow geometrically, so that the curves show the early epochs on a log axis."""
+        length = min(
+            math.ceil(first * (10 ** (1 / RECORDS_A_DECADE) - 1)), int(SECONDS_A_BLOCK / self.epoch_seconds)
+        )
+        return min(first + max(length, 1), self.epochs)
 
     def run(
         self, theta: np.ndarray, moments: np.ndarray, first: int, last: int
@@ -38,8 +64,9 @@ class Adam:
         rates = self.rates[0] * (self.rates[1] / self.rates[0]) ** (np.arange(first, last) / self.epochs)
         if len(self.batches) == 1:
             self.backend.adam(theta, moments, self.batches[0], self.weight, first, rates)
-        else:
-            for epoch, rate in enumerate(rates, first + 1):
-                parts = in_order(lambda batch: self.backend.gradient(theta, batch, self.weight), self.batches)
-                update(theta, sum(parts), moments[0], moments[1], epoch, rate)
+            return theta, moments
+        for epoch, rate in enumerate(rates, first + 1):
+            batches = [self.batches[epoch % len(self.batches)]] if self.takes_turns else self.batches
+            parts = in_order(lambda batch: self.backend.gradient(theta, batch, self.weight), batches)
+            update(theta, sum(parts), moments[0], moments[1], epoch, rate)
         return theta, moments

@@ -46,7 +46,7 @@ class Learner(LightningModule):
             if self.logger and state["history"]:
                 _, train_loss, val_loss = state["history"][-1]
                 self.logger.log_metrics(
-                    {"loss/train": train_loss, "loss/validation": val_loss}, state["epoch"]
+                    {"loss/train": train_loss, "loss/validation": val_loss}, self.recipe.logged_step
                 )
             state["seconds"] += time.perf_counter() - started
         self.trainer.should_stop = state["done"]

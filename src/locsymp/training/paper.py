@@ -13,12 +13,8 @@ from locsymp.training.adam import Adam
 from locsymp.training.recipe import Recipe, network_for
 from locsymp.training.trainee import Trainee, scaling_for
 
-RECORDS_A_DECADE = 10
-
 
 class PaperRecipe(Recipe):
-    optimiser = "Adam"
-
     def __init__(self, config: dict[str, Any], data: Dataset) -> None:
         super().__init__(config, data)
         recipe, paper = config["recipe"], config["system"]["paper"]
@@ -33,7 +29,7 @@ class PaperRecipe(Recipe):
         scaling = scaling_for(network, data)
         if config["system"]["name"] != "file" or _is_near_one(scaling):
             scaling = Scaling.radians_only(data.n, data.angles)
-        self.trainee = Trainee(network, scaling, data, config, config["precision"] or 32)
+        self._trainee = Trainee(network, scaling, data, config, config["precision"] or 32)
         theta = self.trainee.initial_weights
         self.state |= {"theta": theta, "moments": np.zeros((2, len(theta)))}
 
@@ -48,9 +44,7 @@ class PaperRecipe(Recipe):
     def advance(self) -> None:
         state = self.state
         first = state["epoch"]
-        # Blocks grow geometrically, so that the curves show the early epochs on a log axis.
-        block = min(math.ceil(first * (10 ** (1 / RECORDS_A_DECADE) - 1)), self.adam.longest_block)
-        last = min(first + max(block, 1), self.epochs)
+        last = self.adam.block_end(first)
         theta, moments = self.adam.run(state["theta"], state["moments"], first, last)
         losses = self.losses(theta)
         if math.isfinite(losses[0]) and np.isfinite(moments).all():
@@ -62,6 +56,14 @@ class PaperRecipe(Recipe):
                 f"The loss turned NaN or infinite by epoch {last}, so training stopped and kept the weights of "
                 f"epoch {first}. Lower recipe.learning_rate, or use precision=64 or recipe=auto."
             )
+
+    @property
+    def trainee(self) -> Trainee:
+        return self._trainee
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return {"optimiser": "Adam"}
 
     @property
     def fraction_done(self) -> float:

@@ -11,6 +11,7 @@ from locsymp.networks.network import Network
 from locsymp.training.trainee import Trainee, backend_name
 
 STEP_SPREAD_WITHOUT_H = 0.02
+PAIRS_FOR_CURVES = 4000
 MOST_WEIGHTS = 20_000_000
 
 
@@ -22,9 +23,6 @@ class Recipe:
     (epoch, training loss, validation loss). The constructor checks the settings and does no work.
     """
 
-    optimiser: str
-    trainee: Trainee
-
     def __init__(self, config: dict[str, Any], data: Dataset) -> None:
         self.config, self.data = config, data
         self.state: dict[str, Any] = {
@@ -34,7 +32,10 @@ class Recipe:
             "done": False,
             "failure": None,
         }
-        self.notes: list[str] = []
+
+    @property
+    def trainee(self) -> Trainee:
+        raise NotImplementedError
 
     def warm_up(self) -> None:
         """Have the kernels compiled before the clock starts."""
@@ -48,16 +49,29 @@ class Recipe:
         raise NotImplementedError
 
     @property
+    def logged_step(self) -> int:
+        return self.state["epoch"]
+
+    @property
+    def notes(self) -> list[str]:
+        return []
+
+    @property
     def warnings(self) -> list[str]:
         return []
 
     @property
     def facts(self) -> dict[str, Any]:
         """What this recipe adds to the run's metrics."""
-        return {}
+        raise NotImplementedError
 
-    def losses(self, theta: np.ndarray) -> list[float]:
-        return [self.trainee.loss(theta, pairs) for pairs in (self.trainee.train, self.trainee.validation)]
+    def losses(self, theta: np.ndarray, most: int | None = PAIRS_FOR_CURVES) -> list[float]:
+        """On the training and the validation data, or on evenly spaced pairs of them if there are over `most`."""
+        trainee = self.trainee
+        return [
+            trainee.loss(theta, pairs[:: 1 + len(pairs) // most] if most else pairs)
+            for pairs in (trainee.train, trainee.validation)
+        ]
 
 
 def network_for(

@@ -30,11 +30,16 @@ class TorchBackend:
         self.step = _Step(copy.deepcopy(network)).to(device, getattr(torch, self.dtype.name)).requires_grad_()
 
     @torch.no_grad()
-    def rollout(self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    def rollout(
+        self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray, repeats: int = 1
+    ) -> np.ndarray:
         self._load(theta)
         states = [self._tensor(starts)]
         for h in self._tensor(steps):
-            states.append(self.step(states[-1], h[:, None]))
+            y = states[-1]
+            for _ in range(repeats):
+                y = self.step(y, h[:, None])
+            states.append(y)
         return torch.stack(states).numpy(force=True)
 
     def linearise(

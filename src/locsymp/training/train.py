@@ -18,6 +18,7 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from locsymp.data.dataset import Dataset
 from locsymp.errors import InputError, one_of, positive_number, whole_number
 from locsymp.networks.model import Model
+from locsymp.training.auto.search import AutoRecipe
 from locsymp.training.checkpoints import AtomicCheckpointIO, Safeguard
 from locsymp.training.direct import DirectSolution
 from locsymp.training.module import FullBatch, Learner
@@ -26,7 +27,7 @@ from locsymp.training.recipe import Recipe
 from locsymp.training.trainee import backend_name
 from locsymp.training.workers import threads
 
-RECIPES: dict[str, type[Recipe]] = {"auto": PaperRecipe, "paper": PaperRecipe}
+RECIPES: dict[str, type[Recipe]] = {"auto": AutoRecipe, "paper": PaperRecipe}
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def _outcome(recipe: Recipe) -> Training:
     state, trainee = recipe.state, recipe.trainee
     epochs, train_losses, val_losses = np.reshape(state["history"], (-1, 3)).T
     with np.errstate(all="ignore"):
-        train_loss, val_loss = recipe.losses(state["theta"])
+        train_loss, val_loss = recipe.losses(state["theta"], most=None)
     summary = {
         "train_loss": train_loss,
         "val_loss": val_loss,
@@ -113,7 +114,6 @@ def _outcome(recipe: Recipe) -> Training:
         "epochs": state["epoch"],
         "backend": backend_name(trainee.network, recipe.config),
         "precision": trainee.precision,
-        "optimiser": recipe.optimiser,
         "model": trainee.network.name,
         **{key: trainee.network.settings.get(key) for key in ("K", "m", "activation")},
         "parameters": len(state["theta"]),

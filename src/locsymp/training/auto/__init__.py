@@ -1,0 +1,1 @@
+"""recipe=auto: candidates trained in stages, and judged by their rollouts."""

@@ -1,0 +1,171 @@
+"""The search: train a candidate round by round, keep the best weights so far, and restart if none passes."""
+
+import math
+from typing import Any
+
+from locsymp.data.dataset import Dataset
+from locsymp.training.auto.candidate import MOST_WEIGHTS_FOR_LM, Candidate, activation_for
+from locsymp.training.auto.judge import judge
+from locsymp.training.auto.settings import checked, refuse_oversized
+from locsymp.training.auto.stages import Round, rounds_of
+from locsymp.training.auto.steps import Steps
+from locsymp.training.recipe import Recipe
+from locsymp.training.trainee import Trainee
+
+MOST_DIMENSIONS_FOR_OBLIQUE = 12
+
+
+class AutoRecipe(Recipe):
+    def __init__(self, config: dict[str, Any], data: Dataset) -> None:
+        self.settings = checked(config["recipe"])
+        super().__init__(config | {"recipe": self.settings}, data)
+        self.architectures = _architectures(config, data)
+        self.planned = len(self.architectures) * self.settings["candidates"]
+        self.state |= {"best": None, "iterations": 0, "stages": []}
+        self._number = -1
+        self._rounds: list[Round] | None = None
+        self._begin(0)
+        refuse_oversized(self.candidate)
+
+    @property
+    def candidate(self) -> Candidate:
+        """The one in training, or the best once the search is done. It follows from the state, as after resuming."""
+        if self._number != self.state["number"]:
+            self._number = self.state["number"]
+            name = self.architectures[self._number % len(self.architectures)]
+            self._candidate, self._rounds = Candidate(name, self._number, self.config, self.data), None
+        return self._candidate
+
+    @property
+    def rounds(self) -> list[Round]:
+        candidate = self.candidate
+        self._rounds = self._rounds or list(rounds_of(candidate, self.settings))
+        return self._rounds
+
+    @property
+    def trainee(self) -> Trainee:
+        return self.candidate.trainee
+
+    def warm_up(self) -> None:
+        super().warm_up()
+        theta, few = self.candidate.start[0], self.candidate.train[:8]
+        self.trainee.errors(theta, few[:1])
+        if self.candidate.uses_adam:
+            self.rounds[0].advance({"iteration": 0, "theta": theta}, 1)
+        else:
+            Steps(self.trainee.backend, few).smoothed(theta, 1).residuals(theta)
+
+    def advance(self) -> None:
+        state = self.state
+        current, before = self.rounds[state["round"]], state["iteration"]
+        has_stalled = before >= current.iterations or current.advance(state, current.iterations - before)
+        if state["iteration"] > before:
+            state["epoch"] += state["iteration"] - before
+            state["iterations"] += state["iteration"] - before
+            state["history"].append([state["epoch"], *self.losses(state["theta"])])
+        if state["seconds"] > (self.settings["seconds"] or math.inf):
+            self._consider(current.stage)
+            self._finish()
+        elif has_stalled or state["iteration"] >= current.iterations:
+            if current.is_judged:
+                self._consider(current.stage)
+            state["round"], state["iteration"] = state["round"] + 1, 0
+            if state["round"] == len(self.rounds) or (current.is_trial and self._is_outrun()):
+                self._go_on()
+
+    def _begin(self, number: int) -> None:
+        self.state |= {
+            "number": number,
+            "round": 0,
+            "iteration": 0,
+            "epoch": 0,
+            "damping": 1.0,
+            "history": [],
+        }
+        self.state |= {"theta": self.candidate.start[0], "trial_loss": math.inf, "tried": number + 1}
+
+    def _consider(self, stage: str) -> None:
+        state, verdict = self.state, judge(self.candidate, self.state["theta"])
+        state["stages"].append([state["number"], stage, *verdict])
+        if state["best"] is None or verdict.score < state["best"]["score"]:
+            kept = {key: state[key] for key in ("number", "theta", "epoch", "trial_loss")}
+            state["best"] = {**kept, **verdict._asdict(), "stage": stage, "history": list(state["history"])}
+
+    def _is_outrun(self) -> bool:
+        """Whether a candidate that has passed was ahead of this one at the same point."""
+        state, best = self.state, self.state["best"]
+        state["trial_loss"] = self.losses(state["theta"])[1]
+        return bool(best) and not best["objection"] and best["trial_loss"] < state["trial_loss"]
+
+    def _go_on(self) -> None:
+        tried, failed = self.state["tried"], self.state["best"]["objection"]
+        restarts = (
+            0 if self.candidate.uses_adam else self.settings["restarts"]
+        )  # Adam has one slow, steady outcome
+        if tried < self.planned + (restarts if failed else 0):
+            self._begin(tried)
+        else:
+            self._finish()
+
+    def _finish(self) -> None:
+        best = self.state["best"]
+        self.state |= {key: best[key] for key in ("number", "theta", "epoch", "history")} | {"done": True}
+
+    @property
+    def logged_step(self) -> int:
+        return self.state["iterations"]
+
+    @property
+    def fraction_done(self) -> float:
+        state = self.state
+        if state["done"]:
+            return 1.0
+        planned = [max(each.iterations, 0) for each in self.rounds]
+        within = (sum(planned[: state["round"]]) + state["iteration"]) / max(sum(planned), 1)
+        by_work = (state["number"] + within) / max(self.planned, state["tried"])
+        return min(1.0, max(by_work, state["seconds"] / (self.settings["seconds"] or math.inf)))
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        best = self.state["best"]
+        optimiser = "Adam" if self.candidate.uses_adam else "Levenberg-Marquardt"
+        return {"optimiser": optimiser, "candidates": self.state["tried"], "passed": not best["objection"]}
+
+    @property
+    def notes(self) -> list[str]:
+        candidate, state = self.candidate, self.state
+        notes = [
+            f"Kept candidate {state['number'] + 1} of {state['tried']}, {self.trainee.network.name} with "
+            f"{candidate.size:,} weights, as it was after the stage '{state['best']['stage']}'."
+        ]
+        if candidate.uses_adam and self.settings["optimiser"] == "auto":
+            notes.append(
+                f"Used Adam, as {candidate.size:,} weights are too many for Levenberg-Marquardt "
+                f"(at most {MOST_WEIGHTS_FOR_LM:,})."
+            )
+        if candidate.stride > 1:
+            notes.append(
+                f"The data are finely sampled, so the fit compared states {candidate.stride} steps apart."
+            )
+        if state["seconds"] > (self.settings["seconds"] or math.inf):
+            notes.append(f"The budget of {self.settings['seconds']:g} s ended the search.")
+        return notes
+
+    @property
+    def warnings(self) -> list[str]:
+        objection = self.state["best"]["objection"]
+        if not objection:
+            return []
+        return [
+            f"No candidate passed the stability checks ({self.state['tried']} tried). The best one is kept, but "
+            f"{objection}, so do not trust long predictions. Longer or more trajectories help most; "
+            "more recipe.restarts or recipe.seconds, or a declared model.reversor, may too."
+        ]
+
+
+def _architectures(config: dict[str, Any], data: Dataset) -> list[str]:
+    if config["model"]["name"] != "auto":
+        return [config["model"]["name"]]
+    is_linear = (config["model"]["activation"] or activation_for(config, data)) == "linear"
+    # Only axis shears collapse when linear, which is what makes a large linear system quick.
+    return ["symlocsymp"] if is_linear and data.n > MOST_DIMENSIONS_FOR_OBLIQUE else ["oblique", "symlocsymp"]

@@ -1,0 +1,141 @@
+"""The stages of a candidate's training, as a list of rounds."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from locsymp.data.dataset import Pairs
+from locsymp.kernels.machine import Machine
+from locsymp.training import levenberg
+from locsymp.training.adam import Adam
+from locsymp.training.auto.candidate import Candidate
+from locsymp.training.auto.tether import Tether
+from locsymp.training.auto.thinning import subset
+from locsymp.training.workers import in_order
+
+# Rough seconds of one core, which bound the iterations of a large problem.
+FIT_SECONDS, ROUND_SECONDS, ADAM_SECONDS = 20.0, 6.0, 90.0
+FEWEST_ITERATIONS = 3
+BLOCK_ITERATIONS = 10
+STALLED = 1e-4  # the mean gain of an iteration
+WARM_UP, TRIAL = 30, 100
+
+State = dict[str, Any]
+Objective = Callable[[State], Sequence[levenberg.Block]]
+
+
+@dataclass(frozen=True)
+class Round:
+    """`advance` does a block of the iterations: it updates `theta` and `iteration`, and says if it has stalled."""
+
+    stage: str
+    iterations: int
+    advance: Callable[[State, int], bool]
+    is_judged: bool = True
+    is_trial: bool = False  # whether candidates are compared after it
+
+
+def rounds_of(candidate: Candidate, settings: dict[str, Any]) -> Iterator[Round]:
+    # A time budget shrinks all rounds alike, so that the last stage still gets its turn.
+    share = min(1.0, (settings["seconds"] or math.inf) / (3 * FIT_SECONDS))
+    if candidate.uses_adam:
+        yield _adam_round(candidate, settings["adam"], share * ADAM_SECONDS)
+        return
+
+    def lm_round(stage: str, most: int, objective: Objective, decay: float = 1.0, **options: bool) -> Round:
+        seconds, pairs = (
+            (FIT_SECONDS, candidate.sample) if stage == "fit" else (ROUND_SECONDS, candidate.train)
+        )
+        affordable = max(FEWEST_ITERATIONS, int(share * seconds / candidate.iteration_seconds(pairs)))
+        block = max(1, min(BLOCK_ITERATIONS, int(1 / candidate.iteration_seconds(pairs))))
+        advance = partial(_iterate, candidate, objective, decay * settings["decay"], block)
+        return Round(stage, min(most, affordable), advance, **options)
+
+    fit, smooth, tether = settings["fit"], settings["smooth"], settings["tether"]
+    one_step = partial(_one_step, candidate)
+    # At first the residuals are no noise, and their full decay would shrink the weights to nothing.
+    yield lm_round("fit", min(fit["iterations"], WARM_UP), one_step, decay=0.01, is_judged=False)
+    yield lm_round("fit", min(fit["iterations"], TRIAL) - WARM_UP, one_step, is_judged=False, is_trial=True)
+    yield lm_round("fit", fit["iterations"] - TRIAL, one_step)
+
+    memories = smooth["memory"] if smooth["iterations"] else []
+    if (
+        not candidate.train.continues().any()
+    ):  # lone pairs have nothing to smooth; the fit may have left some out
+        memories = memories[-1:] if len(candidate.sample) < len(candidate.train) else []
+    for memory in memories:
+        yield lm_round("smooth", smooth["iterations"], partial(_smoothed, candidate, memory))
+
+    if tether["iterations"] and isinstance(candidate.trainee.backend, Machine) and candidate.surfaces:
+        for horizon in tether["horizons"]:
+            objective = partial(
+                _tethered, candidate, memories[-1] if memories else None, horizon, tether["strength"]
+            )
+            yield lm_round("tether", tether["iterations"], objective)
+
+
+def _one_step(candidate: Candidate, state: State) -> Sequence[levenberg.Block]:
+    return candidate.blocks(candidate.sample)
+
+
+def _smoothed(candidate: Candidate, memory: float | None, state: State) -> list[levenberg.Block]:
+    blocks = candidate.blocks(candidate.train)
+    return list(in_order(lambda block: block.smoothed(state["theta"], memory) if memory else block, blocks))
+
+
+def _tethered(
+    candidate: Candidate, memory: float | None, horizon: int, strength: float, state: State
+) -> list[levenberg.Block]:
+    trainee, theta = candidate.trainee, state["theta"]
+    assert candidate.surfaces
+
+    def typical_error(pairs: Pairs) -> float:
+        return float(np.sqrt(np.mean(trainee.errors(theta, subset(pairs, 2000)) ** 2)))
+
+    uncertainty = max(typical_error(trainee.train), typical_error(trainee.validation), 1e-14)
+    rng = np.random.default_rng([*candidate.seed, horizon])
+    tether = Tether(trainee.backend, candidate.surfaces, uncertainty, strength, rng)
+    tether.stretch(theta, horizon)
+    return [*_smoothed(candidate, memory, state), tether]
+
+
+def _iterate(
+    candidate: Candidate, objective: Objective, decay: float, block: int, state: State, most: int
+) -> bool:
+    blocks, gains = objective(state), []
+    rows = sum(len(each) for each in blocks if not isinstance(each, Tether))
+    squares = levenberg.sum_of_squares(blocks, state["theta"])
+    if state["iteration"] == 0 and state["epoch"] > WARM_UP:
+        state["damping"] = min(state["damping"], squares)  # the last round may have ended with a huge one
+    for _ in range(min(most, block, 1 + state["epoch"] // 4)):  # short at first, for the curves' log axis
+        # The residuals estimate the noise, and a decay of its variance is a unit normal prior on the weights.
+        step = levenberg.step(
+            blocks, state["theta"], state["damping"], decay * squares / rows, candidate.start[1]
+        )
+        state["theta"], state["damping"], squares = step.theta, step.damping, step.squares
+        state["iteration"] += 1
+        gains.append(step.gain)
+        if not step.gain:
+            return True
+    return len(gains) == block and np.mean(gains) < STALLED
+
+
+def _adam_round(candidate: Candidate, settings: dict[str, Any], seconds: float) -> Round:
+    rates = settings["learning_rate"], settings["final_learning_rate"]
+    adam = Adam(candidate.trainee, candidate.trainee.train, settings["epochs"], rates, seconds)
+
+    def advance(state: State, most: int) -> bool:
+        first = state["iteration"]
+        last = adam.block_end(first)
+        moments = state["moments"] if first else np.zeros((2, candidate.size))
+        theta, moments = adam.run(state["theta"], moments, first, last)
+        if not np.isfinite(theta).all():
+            return True
+        state.update(theta=theta.astype(np.float64), moments=moments, iteration=last)
+        return False
+
+    return Round("adam", adam.epochs, advance)

@@ -1,0 +1,75 @@
+"""Residuals of single steps, plain or with the noise in the states estimated."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.linalg import cho_solve_banded, cholesky_banded
+
+from locsymp.data.dataset import Pairs
+from locsymp.kernels.banded import solve_lower
+from locsymp.training.trainee import Backend
+
+SMOOTHING_PASSES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The errors of `pairs` that lie `stride` steps apart, times the inverse of a banded `whitening`."""
+
+    backend: Backend
+    pairs: Pairs
+    stride: int = 1
+    whitening: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return self.pairs.ends.size
+
+    def residuals(self, theta: np.ndarray) -> np.ndarray:
+        ends = self.backend.rollout(theta, self.pairs.starts, self.pairs.steps[None], self.stride)[1]
+        return self._whitened(ends - self.pairs.ends).ravel()
+
+    def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        ends, _, by_weight = self.backend.linearise(theta, self.pairs.starts, self.pairs.steps, self.stride)
+        return self._whitened(ends - self.pairs.ends).ravel(), self._whitened(by_weight)
+
+    def smoothed(self, theta: np.ndarray, memory: float) -> Self:
+        """The residuals of maximum likelihood, if each state is measured with noise ε and each step errs by ε / memory.
+
+        With A the map's Jacobian, a pair's error is ε(end) - A ε(start), so those of neighbouring pairs
+        are correlated: their covariance is block tridiagonal. Solving with it estimates ε, as a Kalman
+        smoother does. The map is then fitted at the cleaned starts, and its errors are whitened.
+        """
+        pairs, chained = self.pairs, self.pairs.continues()
+        noise = np.zeros_like(pairs.starts)
+        for _ in range(SMOOTHING_PASSES):
+            ends, tangent, _ = self.backend.linearise(theta, pairs.starts - noise, pairs.steps, self.stride)
+            try:
+                factor = cholesky_banded(_covariance(tangent, chained, memory), lower=True)
+            except ValueError:  # the map blew up
+                return self
+            errors = pairs.ends - ends - np.einsum("tij,tj->ti", tangent, noise)
+            pull = cho_solve_banded((factor, True), errors.ravel(), check_finite=False).reshape(noise.shape)
+            noise = np.roll(pull, 1, axis=0) * chained[:, None] - np.einsum("tij,ti->tj", tangent, pull)
+        cleaned = Pairs(
+            pairs.starts - noise, pairs.ends - np.einsum("tij,tj->ti", tangent, noise), pairs.steps
+        )
+        return replace(self, pairs=cleaned, whitening=np.ascontiguousarray(factor))
+
+    def _whitened(self, values: np.ndarray) -> np.ndarray:
+        values = np.ascontiguousarray(values.reshape(len(self), -1), np.float64)
+        if self.whitening is not None:
+            solve_lower(self.whitening, values)
+        return values
+
+
+def _covariance(tangent: np.ndarray, chained: np.ndarray, memory: float) -> np.ndarray:
+    """Of the pairs' errors, in LAPACK's storage for the lower band."""
+    count, n, _ = tangent.shape
+    from_diagonal = np.zeros((count, 3 * n, n))
+    from_diagonal[:, :n] = np.einsum("tik,tjk->tij", tangent, tangent, dtype=np.float64) + (
+        1 + memory**-2
+    ) * np.eye(n)
+    from_diagonal[:-1, n : 2 * n] = -tangent[1:] * chained[1:, None, None]
+    band = from_diagonal[:, np.arange(2 * n)[:, None] + np.arange(n), np.arange(n)]
+    return band.transpose(1, 0, 2).reshape(2 * n, count * n)

@@ -1,0 +1,80 @@
+"""Training from Python."""
+
+import signal
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from omegaconf import OmegaConf
+
+from locsymp.data.arrays import OPTIONS, dataset_from_arrays
+from locsymp.defaults import CONF
+from locsymp.errors import Interrupted, TrustWarning, one_of
+from locsymp.evaluation.volume import volume_change
+from locsymp.networks.catalogue import NETWORKS
+from locsymp.networks.model import Model
+from locsymp.training.train import RECIPES, train
+
+
+def fit(
+    states: Any,
+    times: Any = None,
+    *,
+    model: str = "auto",
+    recipe: str = "auto",
+    names: Sequence[str] | None = None,
+    **options: Any,
+) -> Model:
+    """Learn the flow that `states` (T, n) at `times` (T,) follow. Lists of either are several trajectories.
+
+    `options` are the command's settings by their last name:
+
+    - `seed`, `backend`, `precision`, `threads`, `accelerator`;
+    - of the data: `tau` (in place of `times`), `angles`, `vectors`, `validation`, ...;
+    - of the model: `K`, `m`, `activation`, `reversor`, ...;
+    - of the recipe: `seconds` (a time budget), `restarts`, `tether={"iterations": 0}`, ...
+
+    Nothing is printed or written. A reason to doubt the model is a `TrustWarning`, and the losses are
+    in `model.metrics`. Without a time budget, a seed always gives the same model.
+    """
+    config = _defaults(one_of("model", model, ["auto", *NETWORKS]), one_of("recipe", recipe, RECIPES))
+    data_options: dict[str, Any] = {}
+    homes = {key: group for group in ("model", "recipe", "trainer") for key in config[group] if key != "name"}
+    for key, value in options.items():
+        one_of(
+            f"An option of fit with model={model} and recipe={recipe}",
+            key,
+            ["seed", "backend", "precision", *OPTIONS, *homes],
+        )
+        value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        home = data_options if key in OPTIONS else config[homes[key]] if key in homes else config
+        if isinstance(value, dict) and isinstance(home.get(key), dict):
+            value = home[key] | {
+                one_of(f"A setting of {key}", name, home[key]): each for name, each in value.items()
+            }
+        home[key] = list(value) if isinstance(value, tuple) else value
+    data = dataset_from_arrays(states, times, names=names, **data_options)
+    try:
+        result = train(config, data)
+    except Interrupted as stop:
+        signal.raise_signal(stop.signal_number)  # for the caller's own handler, which is back in place
+        raise KeyboardInterrupt from None
+    change = volume_change(data)
+    for message in filter(
+        None, [*data.warnings, change and change.message, *result.warnings, result.failure]
+    ):
+        warnings.warn(message, TrustWarning, stacklevel=2)
+    result.model.metrics = result.summary | {"notes": [*data.notes, *result.notes]}
+    return result.model
+
+
+def _defaults(model: str, recipe: str) -> dict[str, Any]:
+    """Composed without Hydra, whose global state may belong to the caller's own application."""
+    groups = {"model": model, "recipe": recipe, "trainer": "cpu"}
+    config = OmegaConf.merge(
+        OmegaConf.masked_copy(OmegaConf.load(CONF / "config.yaml"), ["seed", "backend", "precision"]),  # type: ignore[arg-type]
+        OmegaConf.load(CONF / "system" / "file.yaml"),
+        {group: OmegaConf.load(CONF / group / f"{name}.yaml") for group, name in groups.items()},
+    )
+    return OmegaConf.to_container(config, resolve=True)  # type: ignore[return-value]
