@@ -1,6 +1,7 @@
 """Train a network, or a sweep of them, then evaluate and report."""
 
 import argparse
+import re
 import shlex
 import shutil
 import sys
@@ -73,7 +74,9 @@ def _resuming(argv: list[str], key: str, folder: Path) -> str:
     from hydra.core.override_parser.types import Quote, QuotedString
 
     text = str(folder).replace("${", r"\${")
-    is_simple = text.isascii() and "/" in text and shlex.quote(text) == text and not {",", "="} & set(text)
+    is_simple = re.fullmatch(
+        r"(?!(null|true|false|inf|nan)$)([a-z/]|\.+/)[\w./-]*", text, re.ASCII | re.IGNORECASE
+    )
     value = text if is_simple else QuotedString(text, Quote.double).with_quotes()
     kept = [word for word in argv if not word.lstrip("+").startswith(("hydra.run.dir=", "hydra.sweep.dir="))]
     return shlex.join([*_program(), *kept, f"{key}={value}"])

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from locsymp.reporting.groups import CHOICES, Group, order
 from locsymp.reporting.settings import shown
-from locsymp.reporting.style import COLOURS, drawable, panels
+from locsymp.reporting.style import COLOURS, GREY, drawable, panels
 
 _SYMBOLS = {"data.tau": "τ", "data.noise": "δ"}
 _DASHES = ("-", "--", ":", "-.")
@@ -101,7 +101,7 @@ def _share_scale(all_axes: Sequence[Axes]) -> None:
 def _legend(group: Group, curve: str, title: str) -> str:
     text = label({key: value for key, value in group.settings.items() if not title or key not in CHOICES})
     stable = f"n₀={group.stable()}" if curve.startswith("prediction/") and group.stable() is not None else ""
-    return ", ".join(filter(None, [text or ("default" if group.settings else ""), stable]))
+    return ", ".join(filter(None, [text or title or ("default" if group.settings else ""), stable]))
 
 
 def _plot(axes: Axes, curve: str, title: str, lines: Sequence[Group], groups: Sequence[Group]) -> None:
@@ -120,6 +120,10 @@ def _plot(axes: Axes, curve: str, title: str, lines: Sequence[Group], groups: Se
         if ends and max(ends) > 5 * min(ends):
             axes.set_xscale("log")
     axes.set_yscale("log")
+    if not ends:
+        axes.set_xticks([])
+        why = "no stable run" if any(group.stable() == 0 for group in lines) else "no curve"
+        axes.text(0.5, 0.5, why, ha="center", color=GREY, transform=axes.transAxes)
 
 
 def _styles(lines: Sequence[Group], groups: Sequence[Group], has_title: bool) -> list[dict[str, Any]]:

@@ -36,7 +36,7 @@ def stopped(command: str) -> None:
 class Bar:
     """A progress bar on a terminal; in a log, a line now and then."""
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, text: str) -> None:
         console = Console(stderr=True)
         self._is_live = console.is_interactive
         self._progress = Progress(
@@ -52,7 +52,7 @@ class Bar:
             disable=not self._is_live,
             transient=True,
         )
-        self._progress.add_task("", total=1)
+        self._progress.add_task(text, total=1)
         self._title, self._logged = title, time.monotonic()
 
     def __enter__(self) -> Self:

@@ -27,7 +27,8 @@ class Job:
         return flatten(config) | {FINGERPRINT: self.fingerprint}
 
     def identity(self, apart_from: str = "") -> str:
-        settings = {key: value for key, value in self.settings.items() if key != apart_from}
+        """A key that is null counts as absent, so that a later version can add one."""
+        settings = {key: x for key, x in self.settings.items() if key != apart_from and x is not None}
         return json.dumps(canonical(settings), sort_keys=True)
 
     def differences(self, other: "Job") -> list[str]:

@@ -8,6 +8,7 @@ from concurrent.futures import BrokenExecutor
 from copy import deepcopy
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import joblib
 from hydra._internal.callbacks import Callbacks
@@ -20,7 +21,7 @@ from omegaconf import DictConfig, OmegaConf
 from locsymp.errors import InputError, whole_number
 from locsymp.runs.compose import Composer
 from locsymp.runs.queue import Queue
-from locsymp.runs.worker import Worker
+from locsymp.runs.worker import Worker, tie_to
 
 DIED = "Its process died: it was killed, or ran out of memory or time."
 _THREADS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
@@ -95,13 +96,13 @@ class Launcher:
                     return  # on a cluster they may have been cancelled, so none is submitted again
 
     def _launch(self, queue: Queue, workers: int) -> None:
-        config = deepcopy(self.config)
+        worker = Worker(queue, next(self._launches), Path.cwd(), not self.is_joblib)
+        context = HydraContext(_WorkerConfig(), Callbacks())  # type: ignore[arg-type]
+        launcher: Any = Plugins.instance().instantiate_launcher(context, worker, self.config)
         if self.is_joblib:
             # With n_jobs=1 joblib would work inside this process, which a crash would then take down.
-            config.hydra.launcher.n_jobs, config.hydra.launcher.batch_size = max(2, workers), "1"
-        worker = Worker(queue, next(self._launches), Path.cwd(), os.getpid() if self.is_joblib else None)
-        context = HydraContext(_WorkerConfig(), Callbacks())  # type: ignore[arg-type]
-        launcher = Plugins.instance().instantiate_launcher(context, worker, config)
+            launcher.joblib |= {"n_jobs": max(2, workers), "batch_size": 1, "pre_dispatch": "all"}
+            launcher.joblib |= {"initializer": tie_to, "initargs": (os.getpid(),)}
         with env_override(self.environment):
             returned = launcher.launch([[]] * workers, initial_job_idx=0)
         for each in returned:
@@ -114,7 +115,7 @@ def start_fork_server() -> None:
 
     set_start_method("forkserver", force=True)
     forkserver.set_forkserver_preload(["locsymp.runs.preload"])
-    # Workers inherit this. Ctrl-C reaches them through the queue, at a moment that suits them.
+    # Inherited, so that Ctrl-C during the imports brings no traceback.
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         forkserver.ensure_running()

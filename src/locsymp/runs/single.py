@@ -65,7 +65,7 @@ def _complete(grid: Grid, folder: RunFolder, command: str) -> None:
             # Said now, since kill -9 leaves no time to say it.
             beginning = "Resuming from the checkpoint. " if folder.checkpoint.exists() else ""
             console.say(f"{beginning}If stopped, resume with: {command}", "dim", error=True)
-        with console.Bar("Training") as bar:
+        with console.Bar("Training", "starting (the first run compiles)") as bar:
             run.complete(lambda fraction, loss: bar.show(fraction, f"loss {loss:.2e}"))
 
 

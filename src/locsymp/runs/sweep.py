@@ -121,7 +121,7 @@ def _watch(launcher: Launcher, queue: Queue, jobs: int) -> int | None:
         queue.close()
 
     failed: dict[int, bool] = {}
-    with on_stop(stop), console.Bar("Sweep") as bar:
+    with on_stop(stop), console.Bar("Sweep", "starting") as bar:
         launcher.prepare()
         drained = _in_background(launcher, queue, jobs)
         while wait([drained], timeout=0.5).not_done:

@@ -20,6 +20,7 @@ from locsymp.runs.job import Job, fingerprint
 from locsymp.runs.queue import Queue
 
 STOPPED = "It was stopped by a signal."
+REQUEUED = (-1, 144)  # how submitit exits to have a worker queued again: on SLURM, and in local mode
 REPORT_SECONDS = 0.5
 LOCK_SECONDS = 60  # for a worker of an earlier command to write its checkpoint and let go
 
@@ -29,12 +30,10 @@ class Worker:
     queue: Queue
     launch: int  # tells these workers from those of an earlier launch
     directory: Path  # where the command was typed
-    parent: int | None  # the sweep's process; None if a scheduler keeps the worker
+    is_scheduled: bool  # by submitit
 
     def __call__(self, _: DictConfig) -> None:
         os.chdir(self.directory)
-        if self.parent is not None:
-            threading.Thread(target=_end_with, args=(self.parent,), daemon=True).start()
         for index, folder, job in self.queue.take(f"{self.launch}.{HydraConfig.get().job.num}"):
             self.queue.end(index, self._outcome(index, RunFolder(folder), job))
 
@@ -46,14 +45,14 @@ class Worker:
         except Interrupted as stop:
             # A scheduler sends SIGTERM ahead of pre-emption. With the checkpoint written, go on until
             # it ends the worker: one that returned now would count as done, and never be queued again.
-            if self.parent is None and stop.signal_number == signal.SIGTERM and self.queue.is_open():
+            if self.is_scheduled and stop.signal_number == signal.SIGTERM and self.queue.is_open():
                 return self._outcome(index, folder, job)
             return STOPPED
         except InputError as error:
             return str(error)
         except (Exception, SystemExit) as error:
-            if self.parent is None and isinstance(error, SystemExit) and error.code == -1:
-                raise  # submitit's way out, once it has queued the worker again
+            if self.is_scheduled and isinstance(error, SystemExit) and error.code in REQUEUED:
+                raise
             log = self.queue.path.parent / f"{folder.path.name}.error.log"
             with suppress(InputError), replacing(log) as draft:
                 draft.write_text(traceback.format_exc(), encoding="utf-8")
@@ -79,10 +78,15 @@ class Worker:
             run.complete(on_progress)
 
 
-def _end_with(parent: int) -> None:
-    """After kill -9 of the sweep, an orphan would keep its job's folder locked."""
-    with suppress(psutil.Error):
-        process = psutil.Process(parent)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.5)
-    os._exit(1)
+def tie_to(sweep: int) -> None:
+    """End this process when that of the sweep does. After kill -9, an orphan would keep a folder locked."""
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            process = psutil.Process(sweep)
+            while process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.25)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C comes through the queue
