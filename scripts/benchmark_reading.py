@@ -1,10 +1,12 @@
 """Time and memory of locsymp.read on a million rows, as ratios to pandas.read_csv and to the file's size.
 
-pandas is told each file's layout, and locsymp works it out. Times are the least CPU time of three rounds.
+pandas is told each file's layout, and locsymp works it out. Both use several cores, so the ratio is
+given for CPU time and for time on the clock, each the least of five rounds.
 """
 
 import argparse
 import resource
+import sys
 import tempfile
 import time
 import warnings
@@ -20,6 +22,7 @@ import pandas as pd
 
 from locsymp import TrustWarning, read
 
+_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # how pandas writes it, and how it reads it
     "17 digits": ({}, {}),
     "6 decimals": ({"float_format": "%.6f"}, {}),
@@ -44,20 +47,21 @@ def frame_for(case: str, rows: int) -> pd.DataFrame:
     return frame
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
+def seconds(work: Callable[[], object]) -> tuple[float, float]:
+    cpu, clock = time.process_time(), time.perf_counter()
     work()
-    return time.process_time() - start
+    return time.process_time() - cpu, time.perf_counter() - clock
 
 
-def measure(path: Path, layout: dict[str, Any]) -> tuple[float, float, float]:
+def measure(path: Path, layout: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, int]:
     """Our seconds, those of pandas, and the bytes by which reading raised this process's peak memory."""
     warnings.simplefilter("ignore", TrustWarning)
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     read(path)
-    grown = 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
-    rounds = [(seconds(partial(read, path)), seconds(partial(pd.read_csv, path, **layout))) for _ in range(3)]
-    return *np.min(rounds, axis=0), grown
+    grown = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) * _RSS_UNIT
+    contenders = partial(read, path), partial(pd.read_csv, path, **layout)
+    ours, theirs = np.min([list(map(seconds, contenders)) for _ in range(5)], axis=0)
+    return ours, theirs, grown
 
 
 def write(case: str, rows: int, path: Path) -> None:
@@ -69,7 +73,7 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=1_000_000)
     parser.add_argument("--case", choices=CASES, action="append", help="all by default")
     args = parser.parse_args()
-    print(f"{'file':20}{'MB':>6}{'locsymp s':>11}{'pandas s':>10}{'ratio':>7}{'memory / file':>15}")
+    print(f"{'file':20}{'MB':>6}{'CPU s':>7}{'CPU ratio':>11}{'clock ratio':>13}{'memory / file':>15}")
     # A fresh process for each task, since peak memory only ever grows.
     pool = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
     with tempfile.TemporaryDirectory() as folder, pool:
@@ -77,10 +81,8 @@ def main() -> None:
         for case in args.case or CASES:
             pool.submit(write, case, args.rows, path).result()
             ours, theirs, grown = pool.submit(measure, path, CASES[case][1]).result()
-            size = path.stat().st_size
-            print(
-                f"{case:20}{size / 1e6:6.0f}{ours:11.2f}{theirs:10.2f}{ours / theirs:7.1f}{grown / size:15.1f}"
-            )
+            size, (cpu, clock) = path.stat().st_size, ours / theirs
+            print(f"{case:20}{size / 1e6:6.0f}{ours[0]:7.2f}{cpu:11.1f}{clock:13.1f}{grown / size:15.1f}")
 
 
 if __name__ == "__main__":

@@ -18,6 +18,8 @@ from locsymp.data.rows import Rows, clean, counted, is_complete
 from locsymp.data.table import Table, folded
 from locsymp.errors import InputError
 
+_BLOCK = 2**14
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -135,7 +137,13 @@ def _rows(tables: Sequence[Table], roles: Sequence[Roles], tau: float | None) ->
     states = np.empty((offsets[-1], len(roles[0].state)))
     times, tracks, kept = np.zeros(len(states)), np.zeros(len(states), int), np.ones(len(states), bool)
     for table, role, (start, end) in zip(tables, roles, pairwise(offsets), strict=True):
-        np.stack([table.numbers(index) for index in role.state], axis=1, out=states[start:end])
+        columns = [table.numbers(index) for index in role.state]
+        for first in range(0, len(table), _BLOCK):  # in blocks that stay in the cache
+            np.stack(
+                [each[first : first + _BLOCK] for each in columns],
+                1,
+                states[start:end][first : first + _BLOCK],
+            )
         tracks[start:end] = start + _tracks(table, role.group, states[start:end])
         if role.time is not None:
             times[start:end] = table.numbers(role.time)
@@ -143,7 +151,12 @@ def _rows(tables: Sequence[Table], roles: Sequence[Roles], tau: float | None) ->
         if table.blank is not None and ((role.time, role.group) != (None, None) or table.blank[1::2].all()):
             kept[start:end] = ~table.blank
     rows = Rows(
-        times, states, tracks, np.zeros(len(states), int), np.arange(len(states)), _place(tables, offsets)
+        times,
+        states,
+        tracks,
+        np.zeros(len(states), np.int8),
+        np.arange(len(states), dtype=np.int32),
+        _place(tables, offsets),
     )
     if not kept.all():
         rows = rows[kept]
@@ -162,7 +175,7 @@ def _tracks(table: Table, group: int | None, states: np.ndarray) -> np.ndarray |
     column = table.columns[group]
     labels = pd.factorize(column.values)[0] if column.labels is None else column.labels
     if (labels < 0).any():
-        for row in np.flatnonzero((labels < 0) & is_complete(states)):
+        for row in np.flatnonzero((labels < 0) & is_complete(states)).tolist():
             raise InputError(
                 f"The trajectory's label is missing at {table.place(row)} of {table.source}. "
                 f"Fill in column {table.label(group)}, or choose another with data.group."
@@ -174,7 +187,7 @@ def _tracks(table: Table, group: int | None, states: np.ndarray) -> np.ndarray |
 
 def _place(tables: Sequence[Table], offsets: np.ndarray) -> Callable[[int], str]:
     def place(number: int) -> str:
-        index = np.searchsorted(offsets, number, side="right") - 1
+        index = int(np.searchsorted(offsets, number, side="right")) - 1
         within = tables[index].place(number - offsets[index])
         return within if len(tables) == 1 else f"{within} in {tables[index].source}"
 

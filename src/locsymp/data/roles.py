@@ -107,7 +107,7 @@ def _obvious_group(table: Table, free: list[int]) -> int | None:
 
 def _rises(values: np.ndarray, share: float = 0.75) -> bool:
     ups, downs = np.count_nonzero(values[1:] > values[:-1]), np.count_nonzero(values[1:] < values[:-1])
-    return ups > 0 and ups >= share * (ups + downs)
+    return bool(ups > 0 and ups >= share * (ups + downs))
 
 
 def _is_nameless(column: Column) -> bool:
@@ -121,7 +121,7 @@ def _is_clock(column: Column) -> bool:
 
 
 def _is_whole(values: np.ndarray) -> bool:
-    return not (np.floor(values) < values).any()
+    return not np.any(np.floor(values) < values)
 
 
 def _is_group(column: Column) -> bool:
@@ -131,7 +131,7 @@ def _is_group(column: Column) -> bool:
     if column.kind not in ("numbers", "text") or not _is_whole(column.values):
         return False
     labels = column.values if column.labels is None else column.labels
-    return not pd.Index(labels).is_unique  # otherwise it numbers the rows
+    return not pd.Index(labels[:100_000]).is_unique  # otherwise it numbers the rows
 
 
 def _is_state(table: Table, index: int, time: int | None) -> bool:

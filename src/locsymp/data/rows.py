@@ -53,7 +53,7 @@ class Rows:
     def broken_before(self, marked: np.ndarray) -> Self:
         if not marked.any():
             return self
-        return replace(self, pieces=np.cumsum(marked | np.append(False, ~_same(self.pieces))))
+        return replace(self, pieces=np.cumsum(marked | np.append(False, ~_same(self.pieces)), dtype=np.int32))
 
 
 def _same(values: np.ndarray) -> np.ndarray:
@@ -96,9 +96,9 @@ def _inside(rows: Rows, windows: Sequence[tuple[float, float]], source: str) -> 
     window = np.full(len(rows), -1)
     for index, (start, end) in enumerate(windows):
         window[(start <= rows.times) & (rows.times <= end)] = index
-    if outside := np.count_nonzero(window < 0):
+    if outside := int(np.sum(window < 0)):
         rows.dropped.append(f"Dropped {counted(outside, 'row')} outside data.windows.")
-    for index in np.flatnonzero(np.bincount(window + 1, minlength=len(windows) + 1)[1:] < 2):
+    for index in np.flatnonzero(np.bincount(window + 1, minlength=len(windows) + 1)[1:] < 2).tolist():
         raise InputError(
             f"The window {list(windows[index])} holds fewer than two rows of {source}, whose times run from "
             f"{np.fmin.reduce(rows.times):.12g} to {np.fmax.reduce(rows.times):.12g}. Correct data.windows."
@@ -173,7 +173,8 @@ def _longest_increasing(times: np.ndarray) -> np.ndarray:
 
 def _cut_at_gaps(rows: Rows, max_gap: float | None) -> Rows:
     joined = rows.joined()
-    steps = np.diff(rows.times)[joined]
+    steps = np.diff(rows.times)
+    steps = steps if joined.all() else steps[joined]
     if not len(steps) or (max_gap is None and steps.max() <= 1.5 * steps.min()):
         return rows
     longest = _longest_steps(steps, rows.tracks[1:][joined]) if max_gap is None else max_gap * (1 + 1e-9)

@@ -143,7 +143,7 @@ def _whitening(states: np.ndarray) -> np.ndarray:
 
 
 def _polynomials(count: int, most_terms: int) -> Iterator[list[tuple[int, ...]]]:
-    """Growing lists of monomials in `count` variables. Where there are too many, only pure powers are added."""
+    """Growing lists of monomials in `count` variables. Where they are too many, pure powers serve."""
     terms: list[tuple[int, ...]] = [()]
     for degree in range(1, 6):
         if math.comb(count + degree, degree) <= most_terms:
@@ -156,7 +156,7 @@ def _polynomials(count: int, most_terms: int) -> Iterator[list[tuple[int, ...]]]
 
 
 def _monomials(terms: list[tuple[int, ...]], variables: np.ndarray) -> np.ndarray:
-    values = {(): np.ones(len(variables))}
+    values: dict[tuple[int, ...], np.ndarray] = {(): np.ones(len(variables))}
     for term in terms[1:]:
         values[term] = values[term[:-1]] * variables[:, term[-1]]
     return np.array(list(values.values())).T

@@ -29,7 +29,7 @@ except ImportError as error:
 _OPSET, _IR_VERSION = 17, 8  # old enough for most runtimes
 _ALIKE = {"add": "Add", "sub": "Sub", "mul": "Mul", "div": "Div", "matmul": "MatMul", "lt": "Less"}
 _ALIKE |= {"neg": "Neg", "positive": "Identity", "where": "Where", "sigmoid": "Sigmoid", "tanh": "Tanh"}
-_ALIKE |= {"sin": "Sin", "cos": "Cos", "abs": "Abs", "gt": "Greater"}
+_ALIKE |= {"sin": "Sin", "abs": "Abs", "gt": "Greater"}
 
 
 def export(model: Model, path: str | os.PathLike[str]) -> None:
@@ -114,6 +114,9 @@ class _Recorder(TorchFunctionMode):
                 return product if bias is None else self.node("Add", product, bias)
             case "silu", (x,):
                 return self.node("Div", x, self.node("Add", 1, self.node("Exp", self.node("Neg", x))))
+            case "cos", (x,):  # older runtimes have no Cos in float64
+                sine = self.node("Sin", self.node("Mul", x, 0.5))
+                return self.node("Sub", 1, self.node("Mul", self.node("Add", sine, sine), sine))
             case "sum", (x, axis):
                 return self.node("ReduceSum", x, np.array([axis]), keepdims=int(kwargs.get("keepdim", False)))
             case "index_select", (x, axis, indices):

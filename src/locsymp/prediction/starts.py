@@ -18,14 +18,12 @@ from locsymp.networks.model import Model
 def typed_state(text: str, model: Model) -> np.ndarray:
     state = np.array([number_or_nan(cell, ".") for cell in re.findall(r"[^\s,;()\[\]]+", text)])
     if len(state) != model.n or not np.isfinite(state).all():
-        raise InputError(
-            f"--state needs {model.n} finite numbers with decimal points, for {_names(model)}, but is {text!r}."
-        )
+        raise InputError(f"--state needs {model.n} finite numbers, for {_names(model)}, but is {text!r}.")
     return state
 
 
 def stored_states(path: Path, options: Options, row: int | None, model: Model) -> tuple[np.ndarray, float]:
-    """The states (B, n) in a file and the time 0; or a single state (n,), and its time if the file has one."""
+    """The states (B, n) in a file and the time 0; or a single state (n,) and its time, if given."""
     table = read_table(path, replace(options, time_axis=options.time_axis or 0))
     if len(table.columns) == 1 and len(table) == model.n:  # one state, stored as a vector
         table = replace(table, columns=[Column("", each[None]) for each in table.numbers(0)], blank=None)

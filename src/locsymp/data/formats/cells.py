@@ -94,7 +94,8 @@ def number_or_nan(cell: str, decimal: str) -> float:
 
 def decimal_mark(cells: Iterable[str], source: str) -> str:
     """The decimal mark that most of these cells need."""
-    votes, unclear = {".": 0, ",": 0}, {}
+    votes = {".": 0, ",": 0}
+    unclear: dict[str, str] = {}
     for cell in cells:
         marks = [mark for mark in votes if number(cell, mark) is not None]
         if len(marks) == 1 and not _DATE.match(cell):

@@ -16,13 +16,14 @@ import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
 from locsymp.data.formats import cells
+from locsymp.data.formats.blocks import in_blocks
 from locsymp.data.formats.splitting import translated
 from locsymp.data.table import Column, folded
 
 Texts = Callable[[slice | np.ndarray], pa.Array]  # the cells of one column in the given rows
 
 _ALL = slice(None)
-_BLOCK = 2**14  # cells; an odd cell sends only its own block down the slow road
+_BLOCK = 2**15  # cells; an odd cell sends only its own block down the slow road
 _MISSING = pa.array(
     sorted({"NaN", "#N/A", *cells.MISSING, *map(str.upper, cells.MISSING)}), pa.large_string()
 )
@@ -66,12 +67,15 @@ def parse(texts: Texts, count: int, decimal: str, is_declared: bool) -> Parsed:
     values = np.empty(count)
     unread, unclear, is_grouped = [], [], is_declared
     is_fortran = any("d" in cell.lower() for cell in sample)
-    for start in range(0, count, _BLOCK):
-        block = texts(slice(start, start + _BLOCK))
+
+    def is_plain(block: slice) -> bool:
         with suppress(pa.ArrowInvalid):
-            values[start : start + _BLOCK] = _plain_numbers(block, decimal, is_fortran)
-            continue
-        for row, cell in enumerate(block.to_pylist(), start):
+            values[block] = _plain_numbers(texts(block), decimal, is_fortran)
+            return True
+        return False
+
+    for start in _BLOCK * np.flatnonzero(np.logical_not(in_blocks(is_plain, count, _BLOCK))):
+        for row, cell in enumerate(texts(slice(start, start + _BLOCK)).to_pylist(), start):
             values[row] = value = cells.number_or_nan(cell, decimal)
             if math.isnan(value):
                 unread += [] if cells.is_missing(cell) else [row]

@@ -92,9 +92,9 @@ def _hdf5(path: Path) -> dict[str, Any]:
 
 def _frame(members: dict[str, Any]) -> dict[str, Any]:
     """The columns of a DataFrame, which pandas stores in blocks of one type."""
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, items in members.items():
-        if name.endswith("_items") and np.ndim(values := members.get(name.replace("_items", "_values"))) == 2:
+        if name.endswith("_items") and np.ndim(values := members[name.replace("_items", "_values")]) == 2:
             columns |= dict(zip(map(str, items), values.T, strict=True))
     return {name: columns[name] for name in map(str, members["axis0"]) if name in columns}
 
@@ -118,7 +118,7 @@ def _runs_gathered(members: dict[str, Any]) -> dict[str, Any]:
     families: dict[str, list[str]] = {}
     for key in members:
         families.setdefault(re.sub(r"[_ -]?\d+$", "", key), []).append(key)
-    gathered = {}
+    gathered: dict[str, Any] = {}
     for stem, keys in families.items():
         nodes = [members[key] for key in sorted(keys, key=natural_order)]
         are_runs = all(isinstance(node, dict) for node in nodes) or (

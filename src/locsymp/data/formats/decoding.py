@@ -1,11 +1,13 @@
-"""From bytes in any encoding to UTF-8 with plain line ends."""
+"""From bytes in any encoding to UTF-8 in which every line ends with a line feed."""
 
 import codecs
 import re
 from contextlib import suppress
 
+import numpy as np
 from charset_normalizer import from_bytes
 
+from locsymp.data.formats.blocks import in_blocks
 from locsymp.errors import InputError
 
 _MARKS = {
@@ -37,12 +39,18 @@ def to_utf8(data: bytes, encoding: str | None, source: str) -> tuple[bytes, str,
         raise InputError(
             f"{source} is in no format that can be read. Save it as CSV, xlsx, npy, npz, HDF5 or MATLAB."
         )
-    if b"\r" in data:
+    if b"\r" in data and _has_lone_returns(data):
         data = data.replace(b"\r\r\n", b"\n") if b"\r\r\n" in data[:65536] else data
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in data or b"\x1a" in data:  # padding, and the end mark of DOS
         data = data.replace(b"\0", b" ").replace(b"\x1a", b" ")
     return data, encoding, doubts
+
+
+def _has_lone_returns(data: bytes) -> bool:
+    octets = np.frombuffer(data, np.uint8)
+    here, after = octets[:-1], octets[1:]
+    return any(in_blocks(lambda block: ((here[block] == 13) & (after[block] != 10)).any(), len(here), 2**19))
 
 
 def _decode_loosely(data: bytes, encoding: str) -> str:

@@ -40,8 +40,12 @@ def text_table(data: bytes, source: str, options: Options) -> Table:
         raise InputError(f"{source} looks like HTML, XML or JSON, and not like a table. Save it as CSV.")
     every_line = split_lines(data)
     is_comment = _comments(every_line, data)
-    numbers = np.flatnonzero(~is_comment) + 1
-    lines = every_line.filter(~is_comment) if is_comment.any() else every_line
+    lines, numbers = every_line, np.arange(1, len(every_line) + 1)
+    if is_comment.any():
+        # Comments are mostly at the top, where leaving them out needs no copy.
+        top = np.count_nonzero(is_comment)
+        kept = slice(top, None) if is_comment[:top].all() else ~is_comment
+        lines, numbers = lines[kept] if isinstance(kept, slice) else lines.filter(kept), numbers[kept]
     sample = [
         line[:2000]
         for line in pc.utf8_slice_codeunits(lines.take(spread(len(lines), 60)), 0, 2000).to_pylist()
@@ -53,12 +57,12 @@ def text_table(data: bytes, source: str, options: Options) -> Table:
     if b'"' in data and has_quoted_separators(lines, separator):
         (lines, numbers), cut = unquoted(lines, numbers, separator, source), JOINT
     rows, shifts = split_at_spaces(lines, sample) if cut == " " else (split_at(lines, cut), None)
-    padding = f' \t\n"{cut}'
+    padding = f' \t\r\n"{cut}'
 
     def headings(start: int, end: int) -> list[Heading]:
         found = []
         for index in range(max(start - 1, end - 1000), min(end - 1, len(every_line))):
-            text, row = every_line[index].as_py().rstrip("\n"), np.searchsorted(numbers, index + 1)
+            text, row = every_line[index].as_py().rstrip("\r\n"), np.searchsorted(numbers, index + 1)
             if is_comment[index]:
                 text = _COMMENT.sub("", text, count=1).lstrip(" ")
                 found.append(Heading(index + 1, _splits(text, _split(text, separator), separator), True))
@@ -73,8 +77,9 @@ def text_table(data: bytes, source: str, options: Options) -> Table:
 
 def _comments(lines: pa.Array, data: bytes) -> np.ndarray:
     found = np.zeros(len(lines), bool)
-    if any(mark in data for mark in b"#%!@/"):
-        rows = np.flatnonzero(np.isin(first_bytes(lines), list(b"#%!@/")))
+    if (last := max(map(data.rfind, b"#%!@/"))) >= 0:
+        reach = data.count(b"\n", 0, last) + 1 if last < 2**20 else len(lines)
+        rows = np.flatnonzero(np.isin(first_bytes(lines[:reach]), list(b"#%!@/")))
         for row, line in zip(rows, lines.take(rows).to_pylist(), strict=True):
             first = re.split(r"[\s,;|]", line.strip(), maxsplit=1)[0]
             found[row] = _COMMENT.match(line) and not (first.strip("#") and is_missing(first))  # as #N/A
@@ -86,7 +91,7 @@ def _split(line: str, separator: str) -> list[str]:
         return re.sub(_STAMP, r"\1T\2", line).split()
     return [
         cell.strip()
-        for cell in next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [])
+        for cell in next(csv.reader([line.rstrip("\r\n")], delimiter=separator, skipinitialspace=True), [])
     ]
 
 

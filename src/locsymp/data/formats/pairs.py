@@ -9,7 +9,7 @@ from locsymp.errors import InputError
 
 
 def are_pairs(arrays: dict[str, Any]) -> bool:
-    shapes = [np.shape(arrays.get(f"arr_{i}")) for i in range(len(arrays))]
+    shapes = [np.shape(arrays.get(f"arr_{i}", 0)) for i in range(len(arrays))]
     return len(shapes) in (3, 6) and all(len(shape) == 3 and shape[1] == 1 for shape in shapes)
 
 

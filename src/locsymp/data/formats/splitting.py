@@ -2,35 +2,54 @@
 
 import csv
 import re
-from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from locsymp.data.formats.blocks import in_blocks
 from locsymp.data.formats.cells import is_value
 from locsymp.errors import InputError
 
 JOINT = "\x1f"  # stands between cells once quotes have been resolved
-_BLOCK = 2**18  # bytes, which stay in the cache
+_END = ord("\n")
+_BYTES = 2**19
 
 
 def split_lines(data: bytes) -> pa.Array:
     """The lines, each with its end."""
-    return _cut_after(pa.py_buffer(data if data.endswith(b"\n") else data + b"\n"), "\n")
+    content = pa.py_buffer(data if data.endswith(b"\n") else data + b"\n")
+    octets = np.frombuffer(content, np.uint8)
+    ends = in_blocks(
+        lambda block: np.flatnonzero(octets[block] == _END) + (block.start + 1), len(octets), _BYTES
+    )
+    return _texts(np.concatenate([[0], *ends]), content)
 
 
 def first_bytes(lines: pa.Array) -> np.ndarray:
     """The first byte of each line that is not indentation."""
-    lines = pc.ascii_ltrim(lines, " \t")
+    lines = pc.ascii_ltrim(lines, " \t")  # never empty, as each line has its end
     return np.frombuffer(_content(lines), np.uint8)[_offsets(lines)[:-1]]
 
 
 def split_at(lines: pa.Array, separator: str) -> pa.Array:
     """The cells of each line, each with the separator or line end that follows it."""
-    cells = _cut_after(_content(lines), separator + "\n")
-    lasts = np.frombuffer(_content(lines), np.uint8)[_offsets(cells)[1:] - 1] == ord("\n")
-    return pa.LargeListArray.from_arrays(np.append(0, np.flatnonzero(lasts) + 1), cells)
+    octets = np.frombuffer(_content(lines), np.uint8)
+
+    def marks(block: slice) -> np.ndarray:
+        return (octets[block] == ord(separator)) | (octets[block] == _END)
+
+    # Counted first, so that each block can write its part of the result in place.
+    before = np.cumsum([1, *in_blocks(lambda block: np.count_nonzero(marks(block)), len(octets), _BYTES)])
+    offsets = np.zeros(before[-1], np.int64)
+
+    def cut(block: slice) -> np.ndarray:
+        ends, first = np.flatnonzero(marks(block)), before[block.start // _BYTES]
+        np.add(ends, block.start + 1, out=offsets[first : first + len(ends)])
+        return first + np.flatnonzero(octets[block].take(ends) == _END)
+
+    edges = np.concatenate([[0], *in_blocks(cut, len(octets), _BYTES)])
+    return pa.LargeListArray.from_arrays(edges, _texts(offsets, _content(lines)))
 
 
 def split_at_spaces(lines: pa.Array, sample: list[str]) -> tuple[pa.Array, np.ndarray]:
@@ -39,7 +58,7 @@ def split_at_spaces(lines: pa.Array, sample: list[str]) -> tuple[pa.Array, np.nd
     rows = pc.ascii_split_whitespace(trimmed)
     shifts = np.diff(_offsets(trimmed)) > 0
     # Where cells are one space apart an empty one shows, so a short row without one lacks its last.
-    if np.mean([not re.search(r"^\s|\s\s", line.rstrip()) for line in sample] or [0]) > 0.8:
+    if sum(not re.search(r"^\s|\s\s", line.rstrip()) for line in sample) > 0.8 * len(sample):
         edges = rows.offsets.to_numpy()
         single_spaced = np.diff(_offsets(rows.values)[edges] + edges) - 1
         shifts &= np.diff(_offsets(pc.ascii_rtrim_whitespace(lines))) != single_spaced
@@ -48,15 +67,18 @@ def split_at_spaces(lines: pa.Array, sample: list[str]) -> tuple[pa.Array, np.nd
 
 def has_quoted_separators(lines: pa.Array, separator: str) -> bool:
     """Whether quotes hold a separator or a line end, so that plain splitting will not do."""
-    is_open = False
-    for _, block in _blocks(_content(lines)):
+    octets, offsets = np.frombuffer(lines.buffers()[2], np.uint8), _offsets(lines)
+
+    def has_any(rows: slice) -> bool:
+        block = octets[offsets[rows.start] : offsets[rows.stop]]
         quotes = block == ord('"')
-        if is_open or quotes.any():
-            inside = np.logical_xor.accumulate(quotes) ^ is_open
-            if (inside & _among(block, separator + "\n")).any():
-                return True
-            is_open = inside[-1]
-    return False
+        if not quotes.any():
+            return False
+        # Among the quotes and the marks between cells, each opening quote must be followed by a quote.
+        events = quotes.take(np.flatnonzero(quotes | (block == ord(separator)) | (block == _END)))
+        return not events.take(np.flatnonzero(events)[::2] + 1).all()
+
+    return any(in_blocks(has_any, len(lines), 2**13))
 
 
 def unquoted(
@@ -96,23 +118,6 @@ def translated(texts: pa.Array, table: bytes) -> pa.Array:
 def _swallows_data(row: list[str], separator: str) -> bool:
     further_lines = [line for cell in row for line in cell.split("\n")[1:]]
     return any(is_value(part) for line in further_lines for part in line.split(separator)[:-1])
-
-
-def _cut_after(content: pa.Buffer, marks: str) -> pa.Array:
-    ends = [start + 1 + np.flatnonzero(_among(block, marks)) for start, block in _blocks(content)]
-    return _texts(np.concatenate([[0], *ends]), content)
-
-
-def _among(block: np.ndarray, marks: str) -> np.ndarray:
-    found = block == ord(marks[0])
-    for mark in marks[1:]:
-        found |= block == ord(mark)
-    return found
-
-
-def _blocks(content: pa.Buffer) -> Iterator[tuple[int, np.ndarray]]:
-    octets = np.frombuffer(content, np.uint8)
-    return ((start, octets[start : start + _BLOCK]) for start in range(0, len(octets), _BLOCK))
 
 
 def _texts(offsets: np.ndarray, content: pa.Buffer) -> pa.Array:

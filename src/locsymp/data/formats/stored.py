@@ -82,7 +82,7 @@ def _clock(arrays: Arrays, source: str, contents: str, options: Options) -> str 
     clocks = [name for name in clocks if name != "T" and arrays[name][0].size > 1 and options.tau is None]
     if len(clocks) > 1:
         raise InputError(
-            f"{source} holds {contents}. Name the array of times with data.time, and the states with data.state."
+            f"{source} holds {contents}. Name the times with data.time, and the states with data.state."
         )
     return next(iter(clocks), None)
 
@@ -114,8 +114,8 @@ def _stacked(
         stack = np.moveaxis(part, along, 0)
         stacks.append(stack.swapaxes(0, 1) if part.ndim == 3 else stack.reshape(1, len(stack), -1))
     found = np.concatenate([np.full(len(stack), stack.shape[1]) for stack in stacks])
-    is_shared = lengths is None or len(lengths) == 1
-    if len({stack.shape[2] for stack in stacks}) > 1 or not (is_shared or np.array_equal(found, lengths)):
+    fits = lengths is None or len(lengths) == 1 or np.array_equal(found, lengths)
+    if len({stack.shape[2] for stack in stacks}) > 1 or not fits:
         return None
     return np.concatenate([stack.reshape(-1, stack.shape[2]) for stack in stacks]), found
 
