@@ -27,6 +27,7 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # how pandas writes
     "17 digits": ({}, {}),
     "6 decimals": ({"float_format": "%.6f"}, {}),
     "spaces": ({"float_format": "%.8e", "sep": " "}, {"sep": r"\s+"}),
+    "aligned": ({"float_format": "%14.6f", "sep": "\t"}, {"sep": r"\s+"}),
     "decimal commas": ({"float_format": "%.6f", "sep": ";", "decimal": ","}, {"sep": ";", "decimal": ","}),
     "quotes and CRLF": ({"float_format": "%.6f", "quoting": 1, "lineterminator": "\r\n"}, {}),
     "missing values": ({"float_format": "%.6f"}, {}),
@@ -66,6 +67,8 @@ def measure(path: Path, layout: dict[str, Any]) -> tuple[np.ndarray, np.ndarray,
 
 def write(case: str, rows: int, path: Path) -> None:
     frame_for(case, rows).to_csv(path, index=False, **CASES[case][0])
+    if case == "aligned":
+        path.write_bytes(path.read_bytes().replace(b"\t", b" "))
 
 
 def main() -> None:

@@ -73,6 +73,12 @@ def test_repeated_names_are_told_apart(folder):
     assert load_dataset(write(folder, "a.csv", "t,x,x", [[i, 1, 2] for i in range(5)])).names == ("x", "x_2")
 
 
+def test_an_empty_column_is_not_left_out_in_silence(folder):
+    with pytest.warns(TrustWarning, match=r"column 2 \(y\) of a.csv, which is empty"):
+        (found,) = locsymp.read(write(folder, "a.csv", "t,x,y,z", [[i, 1.5, "", 2.5] for i in range(5)]))
+    assert found.names == ("x", "z")
+
+
 def test_a_temperature_is_not_the_time(folder):
     (found,) = locsymp.read(write(folder, "a.csv", "T (K),time,x", [[300 + i, i, 1] for i in range(5)]))
     assert found.names == ("T (K)", "x")

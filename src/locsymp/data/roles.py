@@ -137,7 +137,9 @@ def _is_group(column: Column) -> bool:
 def _is_state(table: Table, index: int, time: int | None) -> bool:
     column = table.columns[index]
     if column.kind != "numbers":
-        if column.name or column.kind != "empty":
+        if column.kind == "empty" and column.name:  # perhaps a variable that was not recorded
+            table.warnings.append(f"Left out column {table.label(index)} of {table.source}, which is empty.")
+        elif column.kind != "empty":
             table.notes.append(f"Left out column {table.label(index)}, which holds no numbers.")
         return False
     said, values = words(column.name), column.values

@@ -105,7 +105,13 @@ def test_every_way_of_saving_gives_the_same_numbers_and_names(read, form):
 
 @pytest.mark.parametrize(
     "header",
-    ["t (s),x (m),y (m/s)\n", "t,x,y\ns,m,m/s\n", "t,x,y\n[s],[m],[m/s]\n", "# t (s) x (m) y (m/s)\n"],
+    [
+        "t (s),x (m),y (m/s)\n",
+        "t,x (m),y\ns,m,m/s\n",
+        "t,x,y\ns,m,m/s\n",
+        "t,x,y\n[s],[m],[m/s]\n",
+        "# t (s) x (m) y (m/s)\n",
+    ],
 )
 def test_units_stay_in_the_names_but_need_not_be_typed(read, header):
     found = read(header + body(), state=["x", "y"])
@@ -169,6 +175,7 @@ def test_without_times_a_blank_line_is_not_paired_across(read):
         ["1609-01-31T23:59:59", "1609-02-01T00:00:00", "1609-02-01T00:00:01"],
         ["31.01.2024 23:59:59", "01.02.2024 00:00:00", "01.02.2024 00:00:01"],
         ["1/31/2024 23:59:59", "2/1/2024 00:00:00", "2/1/2024 00:00:01"],
+        ["31 Jan 2024 23:59:59", "1 Feb 2024 00:00:00", "1 Feb 2024 00:00:01"],
         ["11:59:59.25", "12:00:00.25", "12:00:01.25"],
     ],
 )

@@ -8,7 +8,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from locsymp.data.formats.delimited import text_table
+from locsymp.data.formats.bulk import bulk_table
+from locsymp.data.formats.delimited import text_grid
+from locsymp.data.formats.grid import grid_table
 from locsymp.data.limits import MAX_BYTES, check_bytes
 from locsymp.data.options import Options
 from locsymp.data.table import Table
@@ -28,7 +30,8 @@ def read_table(path: Path, options: Options) -> Table:
             start = file.read(1024)
         kind = _kind(path, start)
         if kind == "text":
-            return text_table(_content(path, start), str(path), options)
+            table = bulk_table(path, options)
+            return table or grid_table(text_grid(_content(path, start), str(path), options), options)
         # Imported on demand, so that reading text waits for none of their libraries.
         module = import_module(f"{__name__}.{'spreadsheet' if kind == 'workbook' else 'containers'}")
         return module.read(path, kind, options)

@@ -18,15 +18,13 @@ from pandas.tseries.api import guess_datetime_format
 from locsymp.data.formats import cells
 from locsymp.data.formats.blocks import in_blocks
 from locsymp.data.formats.splitting import translated
-from locsymp.data.table import Column, folded
+from locsymp.data.table import Column
 
 Texts = Callable[[slice | np.ndarray], pa.Array]  # the cells of one column in the given rows
 
 _ALL = slice(None)
 _BLOCK = 2**15  # cells; an odd cell sends only its own block down the slow road
-_MISSING = pa.array(
-    sorted({"NaN", "#N/A", *cells.MISSING, *map(str.upper, cells.MISSING)}), pa.large_string()
-)
+MISSING = sorted({"NaN", "#N/A", *cells.MISSING, *map(str.upper, cells.MISSING)})
 
 
 def spread(count: int, wanted: int) -> np.ndarray:
@@ -83,11 +81,14 @@ def parse(texts: Texts, count: int, decimal: str, is_declared: bool) -> Parsed:
                 unclear.append(row)
             elif cells.OTHER_MARK[decimal] in cell:
                 is_grouped = True
-    remedy = "Correct or empty that cell, or leave the column out with data.state."
+    remedy = "That is not a plain number: correct or empty the cell, or choose other columns."
     rows = np.sort(np.array(unread if is_grouped else unread + unclear, int))
     if any(map(cells.is_number, texts(rows[:1]).to_pylist())):
         mark = "point" if decimal == "." else "comma"
-        remedy = f"The decimal mark was taken to be a {mark}: use one throughout, or set data.decimal."
+        remedy = (
+            f"The decimal mark was taken to be a {mark}. Use one mark throughout, or confirm it with "
+            f"data.decimal={mark} if the other separates thousands."
+        )
     return Parsed(texts, values, "numbers", rows, remedy)
 
 
@@ -96,7 +97,7 @@ def _filled(texts: pa.Array) -> list[str]:
 
 
 def _without_missing(texts: pa.Array) -> pa.Array:
-    return pc.if_else(pc.is_in(texts, _MISSING), None, texts)
+    return pc.if_else(pc.is_in(texts, pa.array(MISSING, pa.large_string())), None, texts)
 
 
 def _plain_numbers(texts: pa.Array, decimal: str, is_fortran: bool) -> np.ndarray:
@@ -154,16 +155,11 @@ def _readings(texts: pa.Array, example: str) -> list[Any]:
         return [pd.Timestamp(0) + pd.to_timedelta(series, errors="coerce")]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about an order that the example rules out
-        orders = (
-            [False]
-            if re.match(r"\d{4}", example)
-            else [True]
-            if re.match(r"\d+\.", example)
-            else [False, True]
-        )
-        formats = [
-            guess_datetime_format(folded(example).upper().replace(",", "."), first) for first in orders
-        ]
+        # Only dates with slashes or hyphens, and the year last, are written in both orders.
+        is_year_first, is_dotted = re.match(r"\d{4}", example), re.match(r"\d+\.", example)
+        orders = [False] if is_year_first else [True] if is_dotted else [False, True]
+        plain = unicodedata.normalize("NFKC", example).replace(",", ".")
+        formats = [guess_datetime_format(plain, day_first) for day_first in orders]
     formats = ["ISO8601"] if re.match(r"\d{4}-\d\d-", example) else formats
     return [
         pd.to_datetime(series, format=each, utc=True, errors="coerce").dt.tz_localize(None)

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from locsymp.data.formats.cells import is_missing, is_value
 from locsymp.data.formats.columns import spread
 from locsymp.data.formats.decoding import to_utf8
-from locsymp.data.formats.grid import Grid, grid_table
 from locsymp.data.formats.header import Heading
 from locsymp.data.formats.splitting import (
     JOINT,
@@ -23,9 +22,9 @@ from locsymp.data.formats.splitting import (
     split_lines,
     unquoted,
 )
+from locsymp.data.formats.survey import Grid
 from locsymp.data.limits import check_columns
 from locsymp.data.options import Options
-from locsymp.data.table import Table
 from locsymp.errors import InputError
 
 _NAMES = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
@@ -34,7 +33,7 @@ _STAMP = r"(\d{4}-\d\d-\d\d) (\d\d:\d\d)"
 _WORD = re.compile(r"""("[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\])|\s+/\s+\S+)*|\([^)]*\)|\[[^\]]*\])""")
 
 
-def text_table(data: bytes, source: str, options: Options) -> Table:
+def text_grid(data: bytes, source: str, options: Options) -> Grid:
     data, encoding, warnings = to_utf8(data, options.encoding, source)
     if re.match(rb'\s*(<[?!a-z]|\{\s*"|\[\s*[\[{])', data[:200]):
         raise InputError(f"{source} looks like HTML, XML or JSON, and not like a table. Save it as CSV.")
@@ -42,10 +41,7 @@ def text_table(data: bytes, source: str, options: Options) -> Table:
     is_comment = _comments(every_line, data)
     lines, numbers = every_line, np.arange(1, len(every_line) + 1)
     if is_comment.any():
-        # Comments are mostly at the top, where leaving them out needs no copy.
-        top = np.count_nonzero(is_comment)
-        kept = slice(top, None) if is_comment[:top].all() else ~is_comment
-        lines, numbers = lines[kept] if isinstance(kept, slice) else lines.filter(kept), numbers[kept]
+        lines, numbers = lines.filter(~is_comment), numbers[~is_comment]
     sample = [
         line[:2000]
         for line in pc.utf8_slice_codeunits(lines.take(spread(len(lines), 60)), 0, 2000).to_pylist()
@@ -71,15 +67,14 @@ def text_table(data: bytes, source: str, options: Options) -> Table:
         return [each for each in found if any(map(any, each.splits))]
 
     layout = f"{encoding} text, separated by {_NAMES.get(separator, repr(separator))}"
-    grid = Grid(source, rows, numbers, "line", headings, layout, None, padding, shifts, warnings)
-    return grid_table(grid, options)
+    grid = Grid(source, rows, numbers, "line", headings, layout, None, padding, shifts, warnings, separator)
+    return grid
 
 
 def _comments(lines: pa.Array, data: bytes) -> np.ndarray:
     found = np.zeros(len(lines), bool)
-    if (last := max(map(data.rfind, b"#%!@/"))) >= 0:
-        reach = data.count(b"\n", 0, last) + 1 if last < 2**20 else len(lines)
-        rows = np.flatnonzero(np.isin(first_bytes(lines[:reach]), list(b"#%!@/")))
+    if any(mark in data for mark in b"#%!@/"):
+        rows = np.flatnonzero(np.isin(first_bytes(lines), list(b"#%!@/")))
         for row, line in zip(rows, lines.take(rows).to_pylist(), strict=True):
             first = re.split(r"[\s,;|]", line.strip(), maxsplit=1)[0]
             found[row] = _COMMENT.match(line) and not (first.strip("#") and is_missing(first))  # as #N/A

@@ -38,7 +38,7 @@ def find_names(
         (above, names), (below, units) = fitting[-2:]
         units = [*(unit.strip("()[]") for unit in units), *[""] * len(names)]
         merged = [
-            name if unit in ("", "-") else f"{name} ({unit})"
+            name if unit in ("", "-") or name.endswith((f"({unit})", f"[{unit}]")) else f"{name} ({unit})"
             for name, unit in zip(names, units, strict=False)
         ]
         return merged, [above.line, below.line]

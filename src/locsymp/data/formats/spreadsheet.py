@@ -10,8 +10,9 @@ from python_calamine import CalamineWorkbook
 
 from locsymp.data.formats.cells import decimal_mark
 from locsymp.data.formats.columns import spread
-from locsymp.data.formats.grid import Grid, grid_table
+from locsymp.data.formats.grid import grid_table
 from locsymp.data.formats.header import Heading
+from locsymp.data.formats.survey import Grid
 from locsymp.data.limits import check_columns
 from locsymp.data.options import Options
 from locsymp.data.table import Table, folded
