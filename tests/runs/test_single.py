@@ -3,6 +3,7 @@ import shlex
 
 import numpy as np
 import pytest
+import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from tensorboard.plugins.hparams.metadata import parse_session_start_info_plugin_data
 
@@ -118,6 +119,7 @@ def test_stopped_run_resumes_to_the_same_result(locsymp, apart, here, tiny, own_
     stopped = apart(*command, *often, f'hydra.run.dir="{folder.name}"')
     assert (stopped.code, "Traceback" in stopped.text) == (code, False)
     assert not (folder / "metrics.json").exists()
+    assert 0 < torch.load(folder / "checkpoint.ckpt")["locsymp"]["state"]["epoch"] < 50
 
     assert "Resuming" in locsymp(*shlex.split(stopped.text[stopped.text.rindex(" train ") :])).text
     assert (folder / "model.safetensors").read_bytes() == (here / "unbroken/model.safetensors").read_bytes()

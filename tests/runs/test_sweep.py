@@ -39,10 +39,11 @@ def test_sweep_grows_and_never_redoes_or_overwrites(locsymp, here, tiny):
 
     grown = locsymp(*SWEEP, *tiny, "seed=0,1", "data.noise=0,0.01", "trainer.checkpoint_seconds=3")
     assert "Skipping 2 of 4 jobs" in grown.text
+    locsymp(*SWEEP, *tiny, "seed=2", "data.noise=0.01")
     changed = locsymp(*SWEEP, *tiny, "seed=0", "recipe.epochs=60")
-    assert "4 runs with other settings stay" in changed.text
+    assert "5 runs with other settings stay" in changed.text
     assert finished(here).items() >= first.items()
-    new = {"data.noise=0.01,seed=0", "data.noise=0.01,seed=1", "recipe.epochs=60,seed=0"}
+    new = {*(f"data.noise=0.01,seed={seed}" for seed in range(3)), "recipe.epochs=60,seed=0"}
     assert finished(here).keys() - first.keys() == new
     assert len((here / "sweep/summary.csv").read_text().splitlines()) == 1 + 3
 

@@ -22,6 +22,10 @@ hydra.run.dir=FOLDER (for a sweep, hydra.sweep.dir) chooses the folder, and resu
 
 def main(argv: list[str]) -> int:
     args = _parser().parse_intermixed_args(argv)
+    if args.multirun and not args.cfg:
+        from locsymp.runs.forkserver import start_fork_server
+
+        start_fork_server()  # now, so that it imports while the jobs are planned
 
     from omegaconf import OmegaConf
 

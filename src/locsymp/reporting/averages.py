@@ -70,21 +70,22 @@ def _draw(path: Path, cells: Sequence[tuple[str, str, list[Group]]], groups: Seq
     longest = max(len(text) for each in texts for text in each)
     side_by_side = max(1, int((width / columns - 0.3) / (0.5 + 0.058 * longest)))
     below = _LEGEND_LINE * (1 + math.ceil(max(map(len, texts)) / side_by_side)) if longest else 0
+    height = (_PANEL + below) * math.ceil(len(cells) / columns)
     with panels(path, len(cells), columns, _PANEL + below, width) as all_axes:
         for axes, (curve, title, lines), legend in zip(all_axes, cells, texts, strict=True):
             _plot(axes, curve, title, lines, groups)
-            _raise(axes, below)
+            _raise(axes, below, height)
             if longest:
                 box = axes.get_position()
-                anchor = box.x0 + box.width / 2 - 0.25 / width, box.y0 - 0.45 / axes.figure.bbox_inches.height
+                anchor = box.x0 + box.width / 2 - 0.25 / width, box.y0 - 0.45 / height
                 layout = {"ncols": side_by_side, "columnspacing": 1, "labelspacing": 0.3, "fontsize": 7.5}
                 axes.figure.legend(axes.lines, legend, loc="upper center", bbox_to_anchor=anchor, **layout)
         if len({curve for curve, _, _ in cells}) == 1:
             _share_scale(all_axes)
 
 
-def _raise(axes: Axes, inches: float) -> None:
-    box, figure_height = axes.get_position(), axes.figure.bbox_inches.height
+def _raise(axes: Axes, inches: float, figure_height: float) -> None:
+    box = axes.get_position()
     axes.set_position(
         (box.x0, box.y0 + inches / figure_height, box.width, box.height - inches / figure_height)
     )
@@ -145,7 +146,8 @@ def _caption(stage: str, curves: Sequence[str], groups: Sequence[Group]) -> str:
     if stage == "loss":
         losses = " and ".join(_LOSSES[curve] for curve in curves)
         return f"{losses.capitalize()}, averaged over the seeds."
-    errors = f"Error of the {', '.join(curve.partition('/')[2] for curve in curves)}"
+    *others, last = (f"the {curve.partition('/')[2]}" for curve in curves)
+    errors = f"Errors of {', '.join(others)} and {last}" if others else f"Error of {last}"
     if stage == "reconstruction":
         return f"{errors} over the training interval, averaged over the seeds."
     if any(group.stable() is not None for group in groups):

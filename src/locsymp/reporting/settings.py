@@ -11,7 +11,7 @@ def flatten(config: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     >>> flatten({"seed": 0, "model": {"K": 1}})
     {'seed': 0, 'model.K': 1}
     """
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         is_branch = isinstance(value, Mapping) and value
         flat |= flatten(value, f"{prefix}{key}.") if is_branch else {f"{prefix}{key}": value}

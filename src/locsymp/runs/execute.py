@@ -5,7 +5,6 @@ from contextlib import closing
 from typing import Any
 
 from locsymp.data.dataset import Dataset
-from locsymp.data.files import load_dataset
 from locsymp.evaluation import Evaluation, evaluate
 from locsymp.networks.storage import load
 from locsymp.reporting.report import write_report
@@ -25,9 +24,7 @@ class Run:
         self.job, self.folder, self.config = job, folder, job.config
         self.wants_report = job.wants_report()
         self.system: System | None = build_system(job.config, job.config_folders)
-        self.data: Dataset = (
-            sample(self.system, job.config) if self.system else load_dataset(**job.config["data"])
-        )
+        self.data: Dataset = sample(self.system, job.config) if self.system else _read(job.config["data"])
         check(job.config, self.data)
 
     def complete(self, on_progress: OnProgress) -> None:
@@ -68,6 +65,12 @@ class Run:
         history["epoch"] = curves["train_loss"][0]
         remarks = record["notes"], record["warnings"]
         board.log_figures(write_report(self.folder.path, evaluation, history, metrics, self.config, *remarks))
+
+
+def _read(options: dict[str, Any]) -> Dataset:
+    from locsymp.data.files import load_dataset  # brings pandas, which equations do not need
+
+    return load_dataset(**options)
 
 
 def _remarks(*sources: Any) -> tuple[list[str], list[str]]:

@@ -60,7 +60,8 @@ def expand(composer: Composer, overrides: Sequence[str], multirun: bool = False)
                 "One list is written [a,b], and one text with commas \"'a,b'\"."
             )
 
-    points, config = [], head
+    points: list[Point] = []
+    config = head
     for groups, axes in _branches(composer, used, typed) if is_sweep else [(_first(composer, typed), typed)]:
         config = without_hydra(composer.compose([*used, *groups.values()]))
         # Models differ in their keys: in a sweep, a key applies to the jobs that have it.

@@ -1,8 +1,6 @@
 """Starting a sweep's workers through Hydra's launcher: joblib on this machine, or submitit."""
 
 import os
-import signal
-import sys
 import traceback
 from concurrent.futures import BrokenExecutor
 from copy import deepcopy
@@ -20,11 +18,11 @@ from omegaconf import DictConfig, OmegaConf
 
 from locsymp.errors import InputError, whole_number
 from locsymp.runs.compose import Composer
+from locsymp.runs.forkserver import HAS_FORK_SERVER, ONE_THREAD, start_fork_server
 from locsymp.runs.queue import Queue
 from locsymp.runs.worker import Worker, tie_to
 
 DIED = "Its process died: it was killed, or ran out of memory or time."
-_THREADS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 
 
 class _WorkerConfig:
@@ -37,7 +35,6 @@ class _WorkerConfig:
 class Launcher:
     def __init__(self, composer: Composer, config: DictConfig, folder: Path, threads: int) -> None:
         self.folder, self.config = folder, deepcopy(config)
-        self.environment = {f"{library}_NUM_THREADS": str(threads) for library in _THREADS}
         self._launches = count()
         hydra = self.config.hydra
         OmegaConf.set_readonly(hydra, False)
@@ -67,9 +64,9 @@ class Launcher:
 
     def prepare(self) -> None:
         """Call from the main thread, before `drain`."""
-        if self.is_joblib and sys.platform == "linux":
-            with env_override(self.environment):
-                start_fork_server()
+        if self.is_joblib and HAS_FORK_SERVER:
+            start_fork_server()
+            set_start_method("forkserver", force=True)
 
     def drain(self, queue: Queue, jobs: int) -> None:
         """Return when no worker is left."""
@@ -103,24 +100,10 @@ class Launcher:
             # With n_jobs=1 joblib would work inside this process, which a crash would then take down.
             launcher.joblib |= {"n_jobs": max(2, workers), "batch_size": 1, "pre_dispatch": "all"}
             launcher.joblib |= {"initializer": tie_to, "initargs": (os.getpid(),)}
-        with env_override(self.environment):
+        with env_override(ONE_THREAD):
             returned = launcher.launch([[]] * workers, initial_job_idx=0)
         for each in returned:
             _ = each.return_value  # raises what the worker raised
-
-
-def start_fork_server() -> None:
-    """Have joblib fork its workers from one process that has done the imports for all of them."""
-    from multiprocessing import forkserver
-
-    set_start_method("forkserver", force=True)
-    forkserver.set_forkserver_preload(["locsymp.runs.preload"])
-    # Inherited, so that Ctrl-C during the imports brings no traceback.
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        forkserver.ensure_running()
-    finally:
-        signal.signal(signal.SIGINT, handler)
 
 
 def _wait_for_submitted(error: Exception) -> None:

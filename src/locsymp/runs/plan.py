@@ -2,12 +2,13 @@
 
 import hashlib
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from locsymp.errors import InputError
-from locsymp.reporting.settings import shown
+from locsymp.reporting.settings import flatten, shown
 from locsymp.runs.folder import RECORD, RunFolder
 from locsymp.runs.grid import Grid, Point
 from locsymp.runs.job import Job, fingerprint
@@ -28,7 +29,7 @@ def plan(grid: Grid, command: str) -> Plan:
     for record in sorted(grid.folder.glob(f"*/{RECORD}")):
         present[record.parent.name] = RunFolder(record.parent).job()
     homes = {job.identity(): name for name, job in present.items()}
-    swept = _swept(grid.points)
+    swept = _swept(grid.points, present.values())
     config_folders = list(map(str, grid.config_folders))
     fingerprints: dict[str, str | None] = {}
     reported: set[str] = set()
@@ -59,14 +60,17 @@ def plan(grid: Grid, command: str) -> Plan:
     return result
 
 
-def _swept(points: list[Point]) -> list[str]:
-    """The keys that tell jobs apart. The seed always counts, so that a sweep can grow by seeds."""
+def _swept(points: list[Point], earlier: Iterable[Job]) -> list[str]:
+    """The keys, apart from the seed, that tell the jobs from one another or from earlier ones."""
+    settings = [flatten(points[0].config), *(job.settings for job in earlier)]
+
+    def varies(key: str) -> bool:
+        choices = {point.overrides[key] for point in points if key in point.overrides}
+        values = {shown(each[name]) for each in settings for name in (key, f"{key}.name") if name in each}
+        return len(choices) > 1 or len(values) > 1
+
     keys = dict.fromkeys(key for point in points for key in point.overrides)
-    return [
-        key
-        for key in keys
-        if key != "seed" and len({point.overrides[key] for point in points if key in point.overrides}) > 1
-    ]
+    return [key for key in keys if key != "seed" and varies(key)]
 
 
 def _free_name(point: Point, swept: list[str], job: Job, present: dict[str, Job], sweep: Path) -> str:

@@ -1,15 +1,14 @@
-"""Run by the fork server only: imports once what every worker needs, and they inherit it."""
+"""Importing this imports all that a run needs, which takes seconds, as quickly as can be."""
 
 import gc
 
 # Imports make many objects and no garbage. Looking for some takes a fifth of their time, and would
-# later touch, and so copy, every page that the workers share.
+# later touch, and so copy, every page that a sweep's workers share.
 gc.disable()
 try:
-    import hydra_plugins.hydra_joblib_launcher._core  # noqa: F401
-
-    import locsymp.runs.execute
-    import locsymp.runs.worker  # noqa: F401
+    from locsymp.runs.execute import Run
 finally:
     gc.freeze()
     gc.enable()
+
+__all__ = ["Run"]

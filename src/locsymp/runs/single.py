@@ -57,7 +57,7 @@ def _complete(grid: Grid, folder: RunFolder, command: str) -> None:
     if not folder.needs_work(job):
         return
 
-    from locsymp.runs.execute import Run  # takes seconds, so it comes after the quick checks
+    from locsymp.runs.preload import Run  # takes seconds, so it comes after the quick checks
 
     run = Run(job, folder)
     with folder.claimed(job):

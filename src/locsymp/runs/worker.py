@@ -59,7 +59,7 @@ class Worker:
             return f"{type(error).__name__}: {error} (traceback in {log})"
 
     def _complete(self, index: int, folder: RunFolder, job: Job) -> None:
-        from locsymp.runs.execute import Run  # here, so that the sweep's own process needs no torch
+        from locsymp.runs.preload import Run  # here, so that the sweep's own process needs no torch
 
         reported = time.monotonic()
 

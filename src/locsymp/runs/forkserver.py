@@ -1,0 +1,26 @@
+"""On Linux, a sweep's workers are forked from one process that has done the imports for all of them."""
+
+import signal
+import sys
+from multiprocessing import forkserver
+
+from hydra.core.utils import env_override
+
+# The workers fill the cores, so their libraries must start no threads of their own.
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+HAS_FORK_SERVER = sys.platform == "linux"
+
+
+def start_fork_server() -> None:
+    """Return at once, while the server imports. Call from the main thread; a second call does nothing."""
+    if not HAS_FORK_SERVER:
+        return
+    launcher = "hydra_plugins.hydra_joblib_launcher._core"
+    forkserver.set_forkserver_preload(["locsymp.runs.preload", "locsymp.runs.worker", launcher])
+    # Inherited, so that Ctrl-C during the imports brings no traceback.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        with env_override(ONE_THREAD):
+            forkserver.ensure_running()
+    finally:
+        signal.signal(signal.SIGINT, handler)
