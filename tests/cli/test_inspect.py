@@ -22,7 +22,7 @@ def test_it_shows_columns_trajectories_steps_ranges_and_dropped_rows(capsys):
         "1 θ (deg) state 0, angle in degrees 0 90",
         "2 [b]v state 1 -9 0",
         "3 note unused (text)",
-        "2 trajectories of 4 to 5 states; 7 pairs in 2 dimensions",
+        "1 trajectory in 2 unbroken pieces of 4 to 5 states; 7 pairs in 2 dimensions",
         "Step: 0.5",
         "Dropped 1 row with missing values: line 6.",
     ):

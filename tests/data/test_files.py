@@ -79,6 +79,12 @@ def test_an_empty_column_is_not_left_out_in_silence(folder):
     assert found.names == ("x", "z")
 
 
+def test_one_variable_can_be_read_but_not_learned(folder):
+    assert firsts(locsymp.read(write(folder, "a.csv", "t,x", [[0, 1], [1, 2], [2, 4]]))) == [[1, 2, 4]]
+    with pytest.raises(InputError, match=r"one column x, but .* at least two"):
+        load_dataset("a.csv")
+
+
 def test_a_temperature_is_not_the_time(folder):
     (found,) = locsymp.read(write(folder, "a.csv", "T (K),time,x", [[300 + i, i, 1] for i in range(5)]))
     assert found.names == ("T (K)", "x")

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -40,7 +41,18 @@ def test_the_trusted_time_ends_where_the_phase_error_reaches_a_tenth():
 
 def test_an_exact_model_brings_no_warning():
     evaluation = judge(rotation(), dataset(rotation()))
-    assert "for all the 12.57" in evaluation.notes[-1]
+    assert "for 12.57 of the 12.57" in evaluation.notes[-1]
+    assert evaluation.warnings == []
+
+
+def test_noise_that_alone_passes_the_tolerance_is_not_blamed_on_the_model():
+    exact = recorded(rotation(), steps=8000, tau=np.pi / 1000)
+    noise = np.random.default_rng(0).normal(0, 0.1 * 0.5**0.5, exact.states.shape)
+    noise[4000] = 0  # where the prediction starts
+    pairs = Pairs.along([replace(exact, states=exact.states + noise)])
+    evaluation = judge(rotation(), Dataset(pairs[:4000], pairs[4000:], ("q", "p")))
+    assert evaluation.metrics["trusted_time"] < 0.1
+    assert float(re.search(r"Noise .* about (\S+) %", evaluation.notes[-1])[1]) == pytest.approx(10, abs=0.5)
     assert evaluation.warnings == []
 
 

@@ -6,6 +6,7 @@ from scipy.linalg import expm
 from locsymp.data.arrays import dataset_from_arrays
 from locsymp.data.files import load_dataset
 from locsymp.evaluation.volume import volume_change
+from tests.systems.support import BUILT_IN, prepare
 
 
 def orbit(field, start, tau, count):
@@ -73,6 +74,13 @@ def test_single_orbits_that_keep_volume_get_no_warning(field, start):
     states = orbit(field, start, 0.1, 1500)
     for count in (3, 40, 160, 400, 1500):
         assert [rate_of(noisy(states[:count], noise), 0.1) for noise in (0, 1e-3, 1e-2, 0.1)] == [None] * 4
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3, 0.05])
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_built_in_systems_get_no_warning(name, noise):
+    _, _, data = prepare(f"system={name}", f"data.noise={noise}")
+    assert volume_change(data) is None
 
 
 def test_rest_and_pure_noise_get_no_warning():

@@ -39,7 +39,13 @@ def read(
 def load_dataset(path: Paths | None = None, **options: Any) -> Dataset:
     """The training and validation pairs that the `data.*` settings describe."""
     checked = Options.of(**options)
-    return read_recording(path, checked).dataset(checked.validation)
+    data = read_recording(path, checked).dataset(checked.validation)
+    if data.n < 2:
+        raise InputError(
+            f"The state is the one column {data.names[0]}, but a flow that preserves volume needs at least "
+            "two, such as a position and its velocity. Add the others to the file, or to data.state."
+        )
+    return data
 
 
 def read_recording(path: Paths | None, options: Options) -> Recording:

@@ -41,6 +41,11 @@ def against_data(model: "Model", data: Dataset) -> Evaluation:
     longest = evaluation.held_out[0]
     evaluation.curves["prediction/solution"] = envelope(longest.times, longest.errors["model"])
     _measure(evaluation)
+    if (noise := _noise(longest.states, spread)) > TOLERANCE / 4:
+        evaluation.notes.append(
+            f"Noise in the held-out data is about {100 * noise:.2g} % of their spread and counts as error. "
+            "That cuts trusted_time short for any model, so compare the rollout errors instead."
+        )
     return evaluation
 
 
@@ -56,13 +61,21 @@ def _choose(validation: Pairs, notes: list[str]) -> list[Pairs]:
     return chosen
 
 
+def _noise(states: np.ndarray, spread: Spread) -> float:
+    """White noise makes successive moves oppose each other; smooth motion does the opposite."""
+    moves = spread.shares(states[1:], states[:-1])
+    if len(moves) < 30:
+        return 0.0
+    return float(np.sqrt(np.mean(np.maximum(0, -np.mean(moves[1:] * moves[:-1], axis=0)))))
+
+
 def _trusted_time(rollout: HeldOut, name: str) -> float:
     within = np.logical_and.accumulate(rollout.errors[name] <= TOLERANCE)
     return float(rollout.times[within].max(initial=0))
 
 
 def _measure(evaluation: Evaluation) -> None:
-    rollouts, trusted = evaluation.held_out, {}
+    rollouts, trusted, typical = evaluation.held_out, {}, {}
     length = float(np.median([each.times[-1] for each in rollouts]))
     evaluation.metrics["held_out_time"] = length
     suffixes = {"model": "", **{name: f"_{name}" for name in BASELINES}}
@@ -71,17 +84,18 @@ def _measure(evaluation: Evaluation) -> None:
         evaluation.metrics[f"trusted_time{suffix}"] = trusted[name]
     for name, suffix in suffixes.items():
         errors = np.concatenate([each.errors[name][1:] for each in rollouts])
-        evaluation.metrics[f"rollout_error{suffix}"] = finite(np.sqrt(np.mean(errors**2)))
+        typical[name] = np.sqrt(np.mean(errors**2))
+        evaluation.metrics[f"rollout_error{suffix}"] = finite(typical[name])
 
-    span = "all" if trusted["model"] == length else f"{trusted['model']:.4g} of"
     others = ", ".join(f"{label} for {trusted[name]:.4g}" for name, label in BASELINES.items())
     evaluation.notes.append(
-        f"Predictions stayed within {TOLERANCE * 100:g} % of the data's spread for {span} the {length:.4g} "
-        f"held-out units of {evaluation.data.time_name}; {others}."
+        f"Predictions stayed within {TOLERANCE * 100:g} % of the data's spread for {trusted['model']:.4g} of "
+        f"the {length:.4g} held-out units of {evaluation.data.time_name}; {others}."
         + (f" These are medians over {len(rollouts)} trajectories." if len(rollouts) > 1 else "")
     )
     best = max(BASELINES, key=trusted.__getitem__)
-    if trusted["model"] < length and trusted["model"] <= trusted[best]:
+    is_closer = typical["model"] < typical[best] / 2
+    if trusted["model"] < length and trusted["model"] <= trusted[best] and not is_closer:
         evaluation.warnings.append(
             f"The model follows the held-out data no longer than {BASELINES[best]} does. Check that the "
             "columns hold the whole state (velocities too), and that the training data cover such motion."

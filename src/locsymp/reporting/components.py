@@ -1,6 +1,5 @@
 """Figures of the variables over time."""
 
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -55,10 +54,10 @@ def held_out_figure(path: Path, evaluation: Evaluation) -> str:
     columns = len(rollouts) if len(rollouts) > 1 else 1 if len(names) < 4 else 2
     with panels(path, len(names) * len(rollouts), columns, height=1.9) as all_axes:
         for i, axes in enumerate(all_axes):
-            column, which = divmod(i, len(rollouts))
-            _held_out(axes, rollouts[which], column)
-            if which == 0:
-                axes.set_ylabel(textwrap.fill(names[column], 22, max_lines=2, placeholder="…"))
+            column, index = divmod(i, len(rollouts))
+            _held_out(axes, rollouts[index], column)
+            if index == 0:
+                axes.set_title(names[column], loc="left")  # an axis is too short for a name with its unit
             if i >= len(all_axes) - columns:
                 axes.set_xlabel(f"elapsed {data.time_name}")
         figure = all_axes[0].figure
@@ -66,10 +65,9 @@ def held_out_figure(path: Path, evaluation: Evaluation) -> str:
     some = f" The first {len(names)} of {data.n} variables are shown." if len(names) < data.n else ""
     if len(evaluation.held_out) == 1:
         return f"The held-out data, predicted from their first state alone.{some}"
-    return (
-        f"The longest {len(rollouts)} of {len(evaluation.held_out)} held-out trajectories, "
-        f"each predicted from its first state alone.{some}"
-    )
+    count = len(evaluation.held_out)
+    which = f"The {count}" if len(rollouts) == count else f"The longest {len(rollouts)} of {count}"
+    return f"{which} held-out trajectories, each predicted from its first state alone.{some}"
 
 
 def _held_out(axes: Axes, rollout: HeldOut, column: int) -> None:
