@@ -5,6 +5,7 @@
 
 Core time is the CPU time of every process of the sweep, from the first import to the summary. A
 short sweep runs first, to fill the caches of compiled code and reference solutions on disk.
+Training is timed by the clock, so the machine must be otherwise idle.
 """
 
 import ctypes

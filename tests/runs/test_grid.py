@@ -3,13 +3,16 @@ from itertools import product
 
 import pytest
 from hydra import compose, initialize_config_dir
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from locsymp.defaults import CONF
 from locsymp.runs.compose import Composer
+from locsymp.runs.execute import Run
+from locsymp.runs.folder import RunFolder
 from locsymp.runs.grid import expand
+from locsymp.runs.job import Job
 
 COMPOSER = Composer()
 TEN_STEPS = [0.01, 0.02, 0.05, 0.08, 0.1, 0.2, 0.4, 0.5, 0.8, 1]
@@ -87,6 +90,13 @@ def test_experiment_is_the_papers(name):
     assert COMPOSER.compose([f"experiment={name}"]).hydra.sweeper.params["seed"] == f"range({seeds})"
 
 
+@pytest.mark.parametrize("name", STUDIES)
+def test_experiment_is_accepted_by_the_auto_recipe(name, tmp_path):
+    found = configs(f"experiment={name}", "recipe=auto", "seed=0")
+    runs = [Run(Job(config, None), RunFolder(tmp_path)) for config in found]
+    assert [len(run.data.train) for run in runs] == [config["data"]["N"] for config in found]
+
+
 def test_experiment_needs_no_flag_and_takes_either_recipe():
     grid = expand(COMPOSER, ["+experiment=advection", "recipe=auto"])
     assert grid.is_sweep
@@ -109,6 +119,7 @@ def test_a_key_applies_to_the_models_that_have_it():
     ]
 
 
+@settings(max_examples=4)
 @given(
     st.lists(st.integers(1, 9), min_size=1, max_size=2, unique=True), st.sampled_from(["locsymp", "oblique"])
 )

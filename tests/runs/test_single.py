@@ -1,5 +1,7 @@
 import json
 import shlex
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -46,6 +48,14 @@ def test_run_writes_its_folder_and_ends_with_its_results(locsymp, here, tiny):
     (content,) = events.PluginTagToContent("hparams").values()
     row = parse_session_start_info_plugin_data(content).hparams
     assert (row["model.name"].string_value, row["model.m"].number_value) == ("symlocsymp", 16)
+
+
+@pytest.mark.parametrize("words", [["--help"], ["train", "--help"], ["train", "--cfg", "job"]])
+def test_help_imports_no_torch(words):
+    command = [sys.executable, "-X", "importtime", "-m", "locsymp.cli.main", *words]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    assert "locsymp.errors" in imported
+    assert not {"torch", "lightning", "numba"} & set(imported)
 
 
 def test_finished_run_is_kept(locsymp, here, tiny):

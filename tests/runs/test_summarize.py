@@ -74,6 +74,15 @@ def test_every_format_is_read_without_torch(here, version):
     assert float(row["val_loss_mean"]) == read_json(here / "sweep/seed=0/metrics.json")["val_loss"]
 
 
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_every_format_is_known_as_finished_and_gets_its_report(locsymp, here, version):
+    shutil.copytree(STORED / f"format_{version}/seed=0", "run")
+    _, *words, _ = read_json(here / "run/run.json")["command"].replace(" -m ", " ").split()
+    outcome = locsymp(*words, "report=true", "hydra.run.dir=run")
+    assert (outcome.code, "already finished" in outcome.text) == (0, True)
+    assert (here / "run/report.html").exists()
+
+
 def test_newer_format_is_refused(locsymp, here, tiny):
     write_json(here / "run/run.json", {"format": FORMAT + 1})
     assert "Upgrade locsymp" in locsymp("train", *tiny, "hydra.run.dir=run").text

@@ -32,7 +32,7 @@ def average_figures(folder: Path, groups: Sequence[Group]) -> Iterator[tuple[Pat
         for together in [curves] if len(facets) == 1 else [[curve] for curve in curves]:
             cells = [(curve, title, lines) for curve in together for title, lines in facets.items()]
             path = folder / f"{stage if len(facets) == 1 else together[0].replace('/', '_')}.png"
-            _draw(path, cells, groups)
+            _draw(path, cells)
             yield path, _caption(stage, together, groups)
 
 
@@ -62,7 +62,7 @@ def _short(value: Any) -> str:
     return text if len(text) <= 28 else f"…{text[-27:]}"
 
 
-def _draw(path: Path, cells: Sequence[tuple[str, str, list[Group]]], groups: Sequence[Group]) -> None:
+def _draw(path: Path, cells: Sequence[tuple[str, str, list[Group]]]) -> None:
     """Legends go below their panels, where any number of lines hides no curve."""
     columns = 2 if len(cells) == 4 else min(len(cells), 3)
     width = min(10, 5 * columns)
@@ -73,7 +73,7 @@ def _draw(path: Path, cells: Sequence[tuple[str, str, list[Group]]], groups: Seq
     height = (_PANEL + below) * math.ceil(len(cells) / columns)
     with panels(path, len(cells), columns, _PANEL + below, width) as all_axes:
         for axes, (curve, title, lines), legend in zip(all_axes, cells, texts, strict=True):
-            _plot(axes, curve, title, lines, groups)
+            _plot(axes, curve, title, lines)
             _raise(axes, below, height)
             if longest:
                 box = axes.get_position()
@@ -105,9 +105,9 @@ def _legend(group: Group, curve: str, title: str) -> str:
     return ", ".join(filter(None, [text or title or ("default" if group.settings else ""), stable]))
 
 
-def _plot(axes: Axes, curve: str, title: str, lines: Sequence[Group], groups: Sequence[Group]) -> None:
+def _plot(axes: Axes, curve: str, title: str, lines: Sequence[Group]) -> None:
     ends = []
-    for group, style in zip(lines, _styles(lines, groups, bool(title)), strict=True):
+    for group, style in zip(lines, _styles(lines), strict=True):
         times, values = group.mean_curve(curve) or (np.empty(0), np.empty(0))
         values = np.where(values > 0, drawable(values), np.nan)
         axes.plot(times, values, marker="o" if 0 < len(times) < 3 else "", **style)
@@ -127,19 +127,16 @@ def _plot(axes: Axes, curve: str, title: str, lines: Sequence[Group], groups: Se
         axes.text(0.5, 0.5, why, ha="center", color=GREY, transform=axes.transAxes)
 
 
-def _styles(lines: Sequence[Group], groups: Sequence[Group], has_title: bool) -> list[dict[str, Any]]:
-    """For a grid of two keys, colours for one and dashes for the other, alike in all panels."""
-
-    def place(group: Group) -> list[tuple[int, Any]]:
-        return [order(value) for key, value in group.settings.items() if not has_title or key not in CHOICES]
-
-    if all(len(place(group)) == 2 for group in groups):
-        firsts, seconds = (sorted({place(group)[i] for group in groups}) for i in (0, 1))
-        if len(firsts) <= len(COLOURS) and len(seconds) <= len(_DASHES):
-            indices = [(firsts.index(place(each)[0]), seconds.index(place(each)[1])) for each in lines]
-            return [{"color": COLOURS[i], "linestyle": _DASHES[j]} for i, j in indices]
-    count = len(COLOURS)
-    return [{"color": COLOURS[i % count], "linestyle": _DASHES[i // count % 4]} for i in range(len(lines))]
+def _styles(lines: Sequence[Group]) -> list[dict[str, Any]]:
+    """For a grid of two keys, colours for one and dashes for the other."""
+    keys = dict.fromkeys(key for line in lines for key in line.settings)
+    columns = [[order(line.settings.get(key)) for line in lines] for key in keys]
+    ranks = [list(map(sorted(set(column)).index, column)) for column in columns if len(set(column)) > 1]
+    if len(ranks) == 2 and max(ranks[0]) < len(COLOURS) and max(ranks[1]) < len(_DASHES):
+        places = list(zip(*ranks, strict=True))
+    else:
+        places = [(i % len(COLOURS), i // len(COLOURS) % len(_DASHES)) for i in range(len(lines))]
+    return [{"color": COLOURS[i], "linestyle": _DASHES[j]} for i, j in places]
 
 
 def _caption(stage: str, curves: Sequence[str], groups: Sequence[Group]) -> str:

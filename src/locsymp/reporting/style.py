@@ -24,9 +24,9 @@ from PIL import Image
 
 from locsymp.atomic import replacing
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers, then four from Paul Tol.
+# Okabe and Ito's colours, which stay apart for colour-blind readers, three from Paul Tol, and a brown.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
-COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, "#332288", "#999933", "#882255", "#44aa99")
+COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, "#332288", "#999933", "#882255", "#8c510a")
 INK, GREY = "#1c1f23", "#9aa1a9"
 
 DPI = 160

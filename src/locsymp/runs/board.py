@@ -13,6 +13,7 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from tensorboard.summary.writer.record_writer import RecordWriter
 
+from locsymp.reporting.headline import headline
 from locsymp.reporting.settings import shown
 
 
@@ -50,7 +51,9 @@ class Board(Logger):
             if value not in (None, [], {})
         }
         self._write(summary=hparams_pb(row, trial_id=self.name))
-        self.log_metrics({f"result/{key}": x for key, x in metrics.items() if isinstance(x, int | float)})
+        self.log_metrics(
+            {f"result/{key}": metrics[key] for key in headline(metrics) if metrics[key] is not None}
+        )
 
     def log_figures(self, images: Mapping[str, Path]) -> None:
         for name, path in images.items():

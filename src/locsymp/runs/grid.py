@@ -142,4 +142,7 @@ def _folder(composer: Composer, config: DictConfig, of_hydra: Sequence[str], is_
     given = [composer.parse(text).key_or_group for text in of_hydra]
     key = other if other in given and proper not in given else proper
     with explained(key):
-        return Path(OmegaConf.select(config, key, throw_on_missing=True)).expanduser()
+        folder = OmegaConf.select(config, key, throw_on_missing=True)
+    if not folder:  # as from a shell variable that is not set
+        raise InputError(f"{key} is empty. Name a folder.")
+    return Path(folder).expanduser()
