@@ -8,14 +8,14 @@ decay: 1 # weight decay, as a multiple of the mean squared residual
 
 # A stage runs at most its iterations, in each of its rounds; 0 turns it off.
 fit: # the errors after one step
-  iterations: 1000
+  iterations: 500
 smooth: # the errors of stretches of trajectory, with the noise in the states estimated too
   iterations: 40
   memory: [5, 100] # a round for each: over about how many steps errors count together
 tether: # long rollouts from perturbed states must stay on the surfaces that the data lie on
-  iterations: 12
-  horizons: [128, 384, 1024] # a round for each, in steps
-  strength: 3
+  iterations: 10
+  horizons: [128, 256, 512, 1024, 2048, 4096] # a round for each, in steps
+  strength: 10
 adam: # in place of the stages, for large networks
   epochs: 20000
   learning_rate: 1e-2

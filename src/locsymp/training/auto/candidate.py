@@ -8,6 +8,8 @@ import numpy as np
 
 from locsymp.data.dataset import Dataset, Pairs
 from locsymp.kernels.machine import Machine
+from locsymp.training.auto.architectures import Architecture
+from locsymp.training.auto.noise import Noise
 from locsymp.training.auto.steps import Steps
 from locsymp.training.auto.surfaces import Surfaces, find_surfaces
 from locsymp.training.auto.thinning import stride_for, strided, subset
@@ -21,10 +23,10 @@ JACOBIAN_BYTES = 2**23
 
 
 class Candidate:
-    def __init__(self, name: str, number: int, config: dict[str, Any], data: Dataset) -> None:
+    def __init__(self, architecture: Architecture, number: int, config: dict[str, Any], data: Dataset) -> None:
         self.seed = [config["seed"], number]
         torch_seed = int(np.random.default_rng(self.seed).integers(2**62))
-        network = network_for(name, _sizes(name, config, data), config, data, torch_seed)
+        network = network_for(*architecture, config, data, torch_seed)
         self.trainee = Trainee(network, scaling_for(network, data), data, config, config["precision"] or 64)
         self.size = len(self.trainee.initial_weights)
         optimiser = config["recipe"]["optimiser"]
@@ -45,9 +47,13 @@ class Candidate:
         return (self.trainee.initial_weights if is_linear else np.concatenate(theta)), np.concatenate(centre)
 
     @cached_property
+    def noise(self) -> Noise:
+        return Noise.of(self.trainee.train)
+
+    @cached_property
     def stride(self) -> int:
         can_afford = isinstance(self.trainee.backend, Machine) and not self.uses_adam
-        return stride_for(self.trainee.train, self.enough) if can_afford else 1
+        return stride_for(self.trainee.train, self.noise.size, self.enough) if can_afford else 1
 
     @cached_property
     def train(self) -> Pairs:
@@ -63,12 +69,12 @@ class Candidate:
 
     @cached_property
     def surfaces(self) -> Surfaces | None:
-        return find_surfaces(self.trainee, self.train, self.validation)
+        return find_surfaces(self.trainee, self.train, self.validation, self.noise)
 
     def blocks(self, pairs: Pairs) -> list[Steps]:
         most = max(JACOBIAN_BYTES // (8 * self.size), 2 * self.size) // self.trainee.data.n + 1
         return [
-            Steps(self.trainee.backend, pairs[rows], self.stride) for rows in even_slices(len(pairs), most)
+            Steps(self.trainee.backend, pairs[rows], self.stride, self.noise.shape) for rows in even_slices(len(pairs), most)
         ]
 
     def iteration_seconds(self, pairs: Pairs) -> float:
@@ -79,31 +85,3 @@ class Candidate:
 
     def _as_taken(self, pairs: Pairs, stride: int) -> Pairs:
         return strided(Pairs(pairs.starts, pairs.ends, self.trainee.steps_of(pairs)), stride, self.enough)
-
-
-def _sizes(name: str, config: dict[str, Any], data: Dataset) -> dict[str, Any]:
-    """K, m and the activation, for a number of weights that the data can fix and that trains in seconds."""
-    n = data.n
-    activation = config["model"].get("activation") or activation_for(config, data)
-    if activation == "linear":
-        return {"K": 1 if n > 12 and name == "symlocsymp" else 2, "m": n, "activation": activation}
-    weights = np.clip(0.7 * data.train.ends.size, 128, 128 * (n + 1))
-    usual_K = {"locsymp": 3, "gsympnet": 4, "lasympnet": 5}.get(name, 2 if n <= 8 else 1)
-    K = given if isinstance(given := config["model"].get("K"), int) and given > 0 else usual_K
-    a_neuron = {
-        "oblique": K * (n + 1) * (n + 2),
-        "gsympnet": 2 * K * (n / 2 + 2),
-        "vpnn": 8 * (n + 1),
-        "mlp": 2 * n + math.sqrt(weights),
-    }.get(name, 2 * K * (n - 1) * (n + 1))
-    return {"K": K, "m": max(round(weights / a_neuron), 4 if n <= 8 else 8), "activation": activation}
-
-
-def activation_for(config: dict[str, Any], data: Dataset) -> str:
-    """The one that the system declares, unless a matrix explains the pairs to rounding."""
-    pairs = subset(data.train, 2000)
-    if len(pairs) > 1.5 * data.n and not data.angles:
-        errors = pairs.starts @ np.linalg.lstsq(pairs.starts, pairs.ends)[0] - pairs.ends
-        if (np.linalg.norm(errors, axis=0) <= 1e-8 * np.linalg.norm(pairs.ends - pairs.starts, axis=0)).all():
-            return "linear"
-    return config["system"]["paper"]["activation"]

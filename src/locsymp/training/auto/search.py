@@ -3,28 +3,28 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from locsymp.data.dataset import Dataset
-from locsymp.training.auto.candidate import MOST_WEIGHTS_FOR_LM, Candidate, activation_for
+from locsymp.training.auto.architectures import architectures_for
+from locsymp.training.auto.candidate import MOST_WEIGHTS_FOR_LM, Candidate
 from locsymp.training.auto.judge import judge
 from locsymp.training.auto.settings import checked, refuse_oversized
-from locsymp.training.auto.stages import Round, rounds_of
-from locsymp.training.auto.steps import Steps
+from locsymp.training.auto.stages import TRIAL, Round, rounds_of
 from locsymp.training.recipe import Recipe
 from locsymp.training.trainee import Trainee
-
-MOST_DIMENSIONS_FOR_OBLIQUE = 12
 
 
 class AutoRecipe(Recipe):
     def __init__(self, config: dict[str, Any], data: Dataset) -> None:
         self.settings = checked(config["recipe"])
         super().__init__(config | {"recipe": self.settings}, data)
-        self.architectures = _architectures(config, data)
+        self.architectures = architectures_for(config, data)
         self.planned = len(self.architectures) * self.settings["candidates"]
-        self.state |= {"best": None, "iterations": 0, "stages": []}
+        self.state |= {"best": None, "waiting": [], "tried": 0, "iterations": 0, "stages": []}
         self._number = -1
         self._rounds: list[Round] | None = None
-        self._begin(0)
+        self._begin()
         refuse_oversized(self.candidate)
 
     @property
@@ -32,8 +32,9 @@ class AutoRecipe(Recipe):
         """The one in training, or the best once the search is done. It follows from the state, as after resuming."""
         if self._number != self.state["number"]:
             self._number = self.state["number"]
-            name = self.architectures[self._number % len(self.architectures)]
-            self._candidate, self._rounds = Candidate(name, self._number, self.config, self.data), None
+            architecture = self.architectures[self._number % len(self.architectures)]
+            self._candidate = Candidate(architecture, self._number, self.config, self.data)
+            self._rounds = None
         return self._candidate
 
     @property
@@ -53,7 +54,7 @@ class AutoRecipe(Recipe):
         if self.candidate.uses_adam:
             self.rounds[0].advance({"iteration": 0, "theta": theta}, 1)
         else:
-            Steps(self.trainee.backend, few).smoothed(theta, 1).residuals(theta)
+            self.candidate.blocks(few)[0].smoothed(theta, 1).residuals(theta)
 
     def advance(self) -> None:
         state = self.state
@@ -70,40 +71,39 @@ class AutoRecipe(Recipe):
             if current.is_judged:
                 self._consider(current.stage)
             state["round"], state["iteration"] = state["round"] + 1, 0
-            if state["round"] == len(self.rounds) or (current.is_trial and self._is_outrun()):
+            if current.is_trial:
+                state["waiting"].append(self._snapshot() | {"loss": self.losses(state["theta"])[1]})
+            if current.is_trial or state["round"] == len(self.rounds):
                 self._go_on()
 
-    def _begin(self, number: int) -> None:
-        self.state |= {
-            "number": number,
-            "round": 0,
-            "iteration": 0,
-            "epoch": 0,
-            "damping": 1.0,
-            "history": [],
-        }
-        self.state |= {"theta": self.candidate.start[0], "trial_loss": math.inf, "tried": number + 1}
+    def _begin(self) -> None:
+        number = self.state["tried"]
+        self.state |= {"number": number, "tried": number + 1, "round": 0, "iteration": 0, "epoch": 0}
+        self.state |= {"theta": self.candidate.start[0], "damping": 1.0, "history": []}
+
+    def _snapshot(self) -> dict[str, Any]:
+        kept = {key: self.state[key] for key in ("number", "round", "theta", "damping", "epoch")}
+        return kept | {"history": list(self.state["history"])}
 
     def _consider(self, stage: str) -> None:
         state, verdict = self.state, judge(self.candidate, self.state["theta"])
         state["stages"].append([state["number"], stage, *verdict])
         if state["best"] is None or verdict.score < state["best"]["score"]:
-            kept = {key: state[key] for key in ("number", "theta", "epoch", "trial_loss")}
-            state["best"] = {**kept, **verdict._asdict(), "stage": stage, "history": list(state["history"])}
-
-    def _is_outrun(self) -> bool:
-        """Whether a candidate that has passed was ahead of this one at the same point."""
-        state, best = self.state, self.state["best"]
-        state["trial_loss"] = self.losses(state["theta"])[1]
-        return bool(best) and not best["objection"] and best["trial_loss"] < state["trial_loss"]
+            state["best"] = {**self._snapshot(), **verdict._asdict(), "stage": stage}
 
     def _go_on(self) -> None:
-        tried, failed = self.state["tried"], self.state["best"]["objection"]
-        restarts = (
-            0 if self.candidate.uses_adam else self.settings["restarts"]
-        )  # Adam has one slow, steady outcome
-        if tried < self.planned + (restarts if failed else 0):
-            self._begin(tried)
+        """All planned candidates take a short trial. Then they finish, the best first, until one passes."""
+        state = self.state
+        restarts = 0 if self.candidate.uses_adam else self.settings["restarts"]  # Adam has one slow outcome
+        if state["tried"] < self.planned:
+            self._begin()
+        elif state["best"] and not state["best"]["objection"]:
+            self._finish()
+        elif state["waiting"]:
+            state["waiting"].sort(key=lambda each: np.nan_to_num(each["loss"], nan=math.inf))
+            state |= state["waiting"].pop(0)
+        elif state["tried"] < self.planned + restarts:
+            self._begin()
         else:
             self._finish()
 
@@ -121,8 +121,8 @@ class AutoRecipe(Recipe):
         if state["done"]:
             return 1.0
         planned = [max(each.iterations, 0) for each in self.rounds]
-        within = (sum(planned[: state["round"]]) + state["iteration"]) / max(sum(planned), 1)
-        by_work = (state["number"] + within) / max(self.planned, state["tried"])
+        left = sum(planned[state["round"] :]) - state["iteration"] + TRIAL * max(self.planned - state["tried"], 0)
+        by_work = state["iterations"] / max(state["iterations"] + left, 1)
         return min(1.0, max(by_work, state["seconds"] / (self.settings["seconds"] or math.inf)))
 
     @property
@@ -161,11 +161,3 @@ class AutoRecipe(Recipe):
             f"{objection}, so do not trust long predictions. Longer or more trajectories help most; "
             "more recipe.restarts or recipe.seconds, or a declared model.reversor, may too."
         ]
-
-
-def _architectures(config: dict[str, Any], data: Dataset) -> list[str]:
-    if config["model"]["name"] != "auto":
-        return [config["model"]["name"]]
-    is_linear = (config["model"]["activation"] or activation_for(config, data)) == "linear"
-    # Only axis shears collapse when linear, which is what makes a large linear system quick.
-    return ["symlocsymp"] if is_linear and data.n > MOST_DIMENSIONS_FOR_OBLIQUE else ["oblique", "symlocsymp"]

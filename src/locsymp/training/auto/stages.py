@@ -98,7 +98,7 @@ def _tethered(
 
     uncertainty = max(typical_error(trainee.train), typical_error(trainee.validation), 1e-14)
     rng = np.random.default_rng([*candidate.seed, horizon])
-    tether = Tether(trainee.backend, candidate.surfaces, uncertainty, strength, rng)
+    tether = Tether(trainee.backend, candidate.surfaces, uncertainty, candidate.noise.shape, strength, rng)
     tether.stretch(theta, horizon)
     return [*_smoothed(candidate, memory, state), tether]
 

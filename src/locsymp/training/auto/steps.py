@@ -19,7 +19,8 @@ class Steps:
 
     backend: Backend
     pairs: Pairs
-    stride: int = 1
+    stride: int
+    noise_shape: np.ndarray
     whitening: np.ndarray | None = None
 
     def __len__(self) -> int:
@@ -41,16 +42,17 @@ class Steps:
         smoother does. The map is then fitted at the cleaned starts, and its errors are whitened.
         """
         pairs, chained = self.pairs, self.pairs.continues()
-        noise = np.zeros_like(pairs.starts)
+        noise, variances = np.zeros_like(pairs.starts), self.noise_shape**2
         for _ in range(SMOOTHING_PASSES):
             ends, tangent, _ = self.backend.linearise(theta, pairs.starts - noise, pairs.steps, self.stride)
             try:
-                factor = cholesky_banded(_covariance(tangent, chained, memory), lower=True)
+                factor = cholesky_banded(_covariance(tangent, variances, chained, memory), lower=True)
             except ValueError:  # the map blew up
                 return self
             errors = pairs.ends - ends - np.einsum("tij,tj->ti", tangent, noise)
             pull = cho_solve_banded((factor, True), errors.ravel(), check_finite=False).reshape(noise.shape)
             noise = np.roll(pull, 1, axis=0) * chained[:, None] - np.einsum("tij,ti->tj", tangent, pull)
+            noise *= variances
         cleaned = Pairs(
             pairs.starts - noise, pairs.ends - np.einsum("tij,tj->ti", tangent, noise), pairs.steps
         )
@@ -60,16 +62,16 @@ class Steps:
         values = np.ascontiguousarray(values.reshape(len(self), -1), np.float64)
         if self.whitening is not None:
             solve_lower(self.whitening, values)
+        elif (self.noise_shape != 1).any():
+            values /= np.tile(self.noise_shape, len(self.pairs))[:, None]
         return values
 
 
-def _covariance(tangent: np.ndarray, chained: np.ndarray, memory: float) -> np.ndarray:
+def _covariance(tangent: np.ndarray, variances: np.ndarray, chained: np.ndarray, memory: float) -> np.ndarray:
     """Of the pairs' errors, in LAPACK's storage for the lower band."""
     count, n, _ = tangent.shape
     from_diagonal = np.zeros((count, 3 * n, n))
-    from_diagonal[:, :n] = np.einsum("tik,tjk->tij", tangent, tangent, dtype=np.float64) + (
-        1 + memory**-2
-    ) * np.eye(n)
-    from_diagonal[:-1, n : 2 * n] = -tangent[1:] * chained[1:, None, None]
+    from_diagonal[:, :n] = (tangent * variances) @ tangent.mT + (1 + memory**-2) * np.diag(variances)
+    from_diagonal[:-1, n : 2 * n] = -tangent[1:] * variances * chained[1:, None, None]
     band = from_diagonal[:, np.arange(2 * n)[:, None] + np.arange(n), np.arange(n)]
     return band.transpose(1, 0, 2).reshape(2 * n, count * n)

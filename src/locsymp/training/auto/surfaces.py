@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular, svd
 
 from locsymp.data.dataset import Pairs
+from locsymp.training.auto.noise import Noise
 from locsymp.training.auto.thinning import subset
 from locsymp.training.trainee import Trainee
 
@@ -71,7 +72,7 @@ class Surfaces:
         return self.monomials.gradients(states) @ self.coefficients
 
 
-def find_surfaces(trainee: Trainee, train: Pairs, validation: Pairs) -> Surfaces | None:
+def find_surfaces(trainee: Trainee, train: Pairs, validation: Pairs, noise: Noise) -> Surfaces | None:
     """None unless the data come back to where they were, and their trajectories are thin in some direction."""
     train, validation = subset(train, MOST_PAIRS), subset(validation, MOST_PAIRS)
     n, angles = trainee.data.n, sorted(trainee.data.angles)
@@ -83,7 +84,7 @@ def find_surfaces(trainee: Trainee, train: Pairs, validation: Pairs) -> Surfaces
     monomials = Monomials.up_to(degrees[-1], n, angles)
     means, deviations = _along_trajectories(monomials, train)
     # Taubin's fit: the least variance for a given mean square gradient. The SVD resolves it down to rounding.
-    gradients = monomials.gradients(train.starts).reshape(-1, means.shape[1])
+    gradients = (monomials.gradients(train.starts) * noise.shape[:, None]).reshape(-1, means.shape[1])
     factor = cholesky(gradients.T @ gradients / len(train) + 1e-3 * np.eye(means.shape[1]), lower=True)
     directions = svd(solve_triangular(factor, deviations.T, lower=True), full_matrices=False)[0]
     coefficients = solve_triangular(factor.T, directions)
@@ -91,7 +92,7 @@ def find_surfaces(trainee: Trainee, train: Pairs, validation: Pairs) -> Surfaces
     scatter = np.sqrt(np.max([np.mean((each @ coefficients) ** 2, axis=0) for each in both], axis=0))
     # Short trajectories show only a small part of how far a function may wander.
     scatter *= max(1, LONG_TRAJECTORY * len(train.runs()) / len(train)) ** 2
-    thin = scatter < min(THIN, max(3 * scatter.min(), 1e-3))
+    thin = scatter < max(min(THIN, max(3 * scatter.min(), 1e-3)), 1.3 * noise.size)
     if not thin.any():
         return None
     coefficients = coefficients[:, thin]

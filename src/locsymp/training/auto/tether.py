@@ -25,6 +25,7 @@ class Tether:
         backend: Backend,
         surfaces: Surfaces,
         uncertainty: float,
+        noise_shape: np.ndarray,
         strength: float,
         rng: np.random.Generator,
     ) -> None:
@@ -34,12 +35,13 @@ class Tether:
             + rng.random() * len(surfaces.states) / STARTS
         )
         rows = rows.astype(int)
-        self.starts = surfaces.states[rows] + uncertainty * rng.standard_normal(surfaces.states[rows].shape)
+        self.starts = surfaces.states[rows] + uncertainty * noise_shape * rng.standard_normal(surfaces.states[rows].shape)
         self.steps, self.levels = surfaces.steps[rows], surfaces.levels[rows]
         self.weights = (
             strength * uncertainty / np.maximum(surfaces.scatter, uncertainty) / math.sqrt(len(self))
         )
-        self.bounds = np.minimum(LOST, LARGEST_RESIDUAL * np.maximum(surfaces.scatter, uncertainty))
+        usual = np.maximum(surfaces.scatter, uncertainty)
+        self.bounds = np.clip(LOST, 10 * usual, LARGEST_RESIDUAL * usual)
         self.leg = 1
 
     def __len__(self) -> int:

@@ -18,16 +18,13 @@ def positions(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
     return rows - firsts[run], np.append(firsts[1:], len(pairs))[run] - rows
 
 
-def stride_for(pairs: Pairs, enough: int) -> int:
+def stride_for(pairs: Pairs, noise: float, enough: int) -> int:
     """How many steps to take as one: enough to rise above the noise, or to leave about `enough` pairs."""
     _, remaining = positions(pairs)
     rows = np.flatnonzero(remaining >= 4)
     if len(rows) < len(pairs) / 2:
         return 1
     rows = rows[:: 1 + len(rows) // 5000]
-    # The fourth difference removes a smooth signal, and multiplies the variance of white noise by 70.
-    five_states = np.stack([pairs.starts[rows], *(pairs.ends[rows + ahead] for ahead in range(4))])
-    noise = np.sqrt(np.mean(np.diff(five_states, 4, axis=0) ** 2) / 70)
     stride = 1
     while stride < min(LONGEST_STRIDE, np.median(remaining) / 4):
         starts = rows[remaining[rows] >= stride]
