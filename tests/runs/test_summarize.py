@@ -47,6 +47,14 @@ def test_unfinished_sweep_with_a_damaged_run(locsymp, here, monkeypatch):
     assert found == [["0", "3", "2", "31.0", "1.5"], ["0.001", "1", "0", "7.0", ""]]
 
 
+def test_grown_sweep_keeps_no_old_figure(locsymp, here):
+    for name, figure in [("locsymp", "prediction.png"), ("vpnn", "prediction_solution.png")]:
+        for m in (8, 16):
+            make_run(here / f"{name}{m}", {"seed": 0, "model": {"name": name, "m": m}}, 1)
+        locsymp("summarize", ".")
+        assert [path.name for path in here.glob("summary_figures/*")] == [figure]
+
+
 def test_users_text_stays_text(locsymp, here):
     for i, path in enumerate(["=1+1", "<b>$\\x$[/red]"]):
         make_run(here / str(i), {"seed": 0, "data": {"path": path}}, 1)

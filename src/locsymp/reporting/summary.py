@@ -42,6 +42,10 @@ def write_summary(
         )
         for name in dict.fromkeys([*first, *filter(meaning, metrics)])
     ]
+    figures = dict(average_figures(folder / "summary_figures", groups))
+    # Figures are named after what varies, so those of a sweep that has since grown would linger.
+    for stale in set(folder.glob("summary_figures/*.png")) - figures.keys():
+        stale.unlink(missing_ok=True)
     write_page(
         folder / "summary.html",
         "summary.html",
@@ -49,7 +53,7 @@ def write_summary(
         notes=notes,
         problems=problems,
         overview=overview(groups),
-        figures=list(average_figures(folder / "summary_figures", groups)),
+        figures=figures.items(),
         tables=tables,
         reports=[each.name for each in members if (folder / each.name / "report.html").exists()],
         shared={key: shown(value) for key, value in members[0].settings.items() if key not in keys},
