@@ -15,7 +15,7 @@ def describe(recording: Recording, validation: float) -> str:
     steps = np.diff(rows.times)[joined]
     lengths = np.diff(np.flatnonzero(~joined), prepend=-1, append=len(joined))
     sizes = f"{lengths.min():,}" + (f" to {lengths.max():,}" if np.ptp(lengths) else "")
-    tracks = 1 + np.count_nonzero(np.diff(rows.tracks))
+    tracks = 1 + int(np.count_nonzero(np.diff(rows.tracks)))
     pieces = f" in {len(lengths):,} unbroken pieces" if len(lengths) > tracks else ""
     is_even = np.ptp(steps) <= 1e-6 * steps.max()
     step = f"{steps.min():.6g}" + ("" if is_even else f" to {steps.max():.6g}, median {np.median(steps):.6g}")

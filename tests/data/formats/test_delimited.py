@@ -148,6 +148,11 @@ def test_missing_values_break_the_trajectory(read, cell, line):
     assert len(before.times) == 5
 
 
+def test_files_that_were_joined_with_their_headers_are_not_paired_across(read):
+    with pytest.warns(TrustWarning, match="line 7"):
+        assert [len(each.times) for each in read(with_line(CLEAN, 6, "t,x,y\n"))] == [5, 7]
+
+
 def test_a_hole_in_aligned_columns_does_not_shift_its_neighbours(read):
     with pytest.warns(TrustWarning, match="missing values: line 7"):
         found = read(with_line(SAME["aligned"], 6, f"{1.1:14}{'':14}{0.5:14}\n"), state=["x"])
@@ -209,6 +214,8 @@ def test_dates_with_a_space_between_cells_and_as_windows(read):
         ("t,x,y\n" + body(end=" m\n"), "line 2 holds '0.0 m'"),
         (with_line(CLEAN, 6, '1.1,2,"0.5\n') + '3,2,0.5"\n', "quotation mark on line 7"),
         ("date,x\n01/02/2024,1.5\n01/03/2024,2.5\n01/04/2024,3.5\n", "day or the month first"),
+        (with_line(CLEAN, 6, "t,y,x\n"), "Line 7 .* has names among the data"),
+        ("-1,2,3\n" + CLEAN, "data.header=2"),
         ("t,x,y\n", "no rows of numbers"),
         ("", "no rows of numbers"),
         ('{"t": [1, 2]}', "JSON"),

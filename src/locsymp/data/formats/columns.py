@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -72,7 +73,7 @@ def parse(texts: Texts, count: int, decimal: str, is_declared: bool) -> Parsed:
             return True
         return False
 
-    for start in _BLOCK * np.flatnonzero(np.logical_not(in_blocks(is_plain, count, _BLOCK))):
+    for start in compress(range(0, count, _BLOCK), np.logical_not(in_blocks(is_plain, count, _BLOCK))):
         for row, cell in enumerate(texts(slice(start, start + _BLOCK)).to_pylist(), start):
             values[row] = value = cells.number_or_nan(cell, decimal)
             if math.isnan(value):

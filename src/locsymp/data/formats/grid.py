@@ -8,10 +8,12 @@ import pyarrow.compute as pc
 
 from locsymp.data.formats import cells
 from locsymp.data.formats.columns import Texts, parse
-from locsymp.data.formats.survey import Grid, survey
+from locsymp.data.formats.survey import Grid, Survey, survey
 from locsymp.data.options import Options
-from locsymp.data.table import Table
+from locsymp.data.table import Table, folded
 from locsymp.errors import InputError
+
+_MOST_HEADERS = 1000  # rows without numbers that get a closer look
 
 
 def grid_table(grid: Grid, options: Options) -> Table:
@@ -47,6 +49,13 @@ def grid_table(grid: Grid, options: Options) -> Table:
     blank = ~is_data & (lengths >= 0)
     for each in parsed if blank.any() else []:
         blank[blank] = pc.equal(each.texts(np.flatnonzero(blank)), "").to_numpy(zero_copy_only=False)
+    for row in np.flatnonzero(~is_data & ~blank)[:_MOST_HEADERS].tolist():
+        if _names_other_columns(grid.row(found.first + row), found):
+            raise InputError(
+                f"{place(row).capitalize()} of {grid.source} has names among the data. If it is the header, "
+                f"set data.header={lines[row]}. Save a second table to a file of its own, and "
+                "remove a remark."
+            )
     columns = [each.column(name, place, is_data) for each, name in zip(parsed, found.names, strict=True)]
     return Table(
         grid.source,
@@ -57,6 +66,13 @@ def grid_table(grid: Grid, options: Options) -> Table:
         notes=found.notes,
         warnings=found.warnings,
     )
+
+
+def _names_other_columns(row: list[str], found: Survey) -> bool:
+    """Whether a row without numbers is a header, and not the first one again as in files that were joined."""
+    if len(row) <= found.valued[-1] or any(cells.is_missing(row[index]) for index in found.valued):
+        return False
+    return any(folded(row[index]).strip("()[]") not in folded(found.names[index]) for index in found.valued)
 
 
 def _overlong(
