@@ -13,7 +13,7 @@ import locsymp
 from locsymp.cli.main import main
 from locsymp.data.coverage import Coverage
 from locsymp.data.scaling import Scaling
-from locsymp.networks.catalogue import build
+from locsymp.networks.catalogue import NETWORKS, build
 from locsymp.networks.model import Model
 from locsymp.prediction import forecast
 
@@ -60,13 +60,20 @@ def test_many_starts_are_matched_by_name_and_read_back(model, output, every):
     assert names == ["x (m)", "v"]
 
 
-@pytest.mark.parametrize("name", ["symlocsymp", "locsymp", "vpnn"])
+@pytest.mark.parametrize("name", sorted(NETWORKS.keys() - {"mlp"}))
 def test_backward_retraces_forward_exactly(name):
     saved(name)
     predict("--state 0.3,-0.2 --steps 12 -o there.csv")
     predict("--from there.csv --row -1 --steps 12 --backward -o back.csv")
     there, back = (np.loadtxt(each, delimiter=",", skiprows=1) for each in ("there.csv", "back.csv"))
     np.testing.assert_allclose(back, there[::-1], atol=1e-13)
+
+
+def test_a_network_without_an_inverse_goes_only_forward(capsys):
+    saved("mlp")
+    predict("--state 0.3,-0.2 -o there.csv")
+    predict("--state 0.3,-0.2 --backward", code=2)
+    assert "no exact inverse" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

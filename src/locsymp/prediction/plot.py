@@ -35,5 +35,5 @@ class Sketch:
         with panels(path, count, columns=1 if count <= 4 else 2, height=2.0) as axes:
             for column, each in enumerate(axes):
                 each.plot(times, drawable(states[..., column]), style, markersize=1.5)
-                each.set_title(model.names[column], loc="left")
+                each.set_title(model.names[column])
                 each.set_xlabel(model.time_name)

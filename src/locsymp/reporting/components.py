@@ -1,5 +1,6 @@
 """Figures of the variables over time."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -57,11 +58,13 @@ def held_out_figure(path: Path, evaluation: Evaluation) -> str:
             column, index = divmod(i, len(rollouts))
             _held_out(axes, rollouts[index], column)
             if index == 0:
-                axes.set_title(names[column], loc="left")  # an axis is too short for a name with its unit
+                axes.set_title(names[column])  # an axis is too short for a name with its unit
             if i >= len(all_axes) - columns:
                 axes.set_xlabel(f"elapsed {data.time_name}")
-        figure = all_axes[0].figure
-        figure.legend(*all_axes[0].get_legend_handles_labels(), loc="upper right", ncols=4, borderaxespad=0)
+        # Below the first row, where only the last one has a label.
+        gap = (0.5, 1 - 1 / math.ceil(len(all_axes) / columns))
+        entries = all_axes[0].get_legend_handles_labels()
+        all_axes[0].figure.legend(*entries, loc="lower center", bbox_to_anchor=gap, ncols=4, borderaxespad=0)
     some = f" The first {len(names)} of {data.n} variables are shown." if len(names) < data.n else ""
     if len(evaluation.held_out) == 1:
         return f"The held-out data, predicted from their first state alone.{some}"
