@@ -8,7 +8,7 @@ decay: 1 # weight decay, as a multiple of the mean squared residual
 
 # A stage runs at most its iterations, in each of its rounds; 0 turns it off.
 fit: # the errors after one step
-  iterations: 500
+  iterations: 800
 smooth: # the errors of stretches of trajectory, with the noise in the states estimated too
   iterations: 40
   memory: [5, 100] # a round for each: over about how many steps errors count together

@@ -1,6 +1,7 @@
 """Levenberg-Marquardt with geodesic acceleration (Transtrum and Sethna, 2012), for |r(θ)|² + decay |θ - centre|²."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -23,6 +24,25 @@ class Block(Protocol):
         """The residuals (R,) and their Jacobian (R, P)."""
 
     def __len__(self) -> int: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaled:
+    """A block as a function of θ / `units`, which sets how far damping and decay let each weight go."""
+
+    block: Block
+    units: np.ndarray
+
+    def residuals(self, theta: np.ndarray) -> np.ndarray:
+        return self.block.residuals(theta * self.units)
+
+    def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        residuals, jacobian = self.block.linearise(theta * self.units)
+        jacobian *= self.units
+        return residuals, jacobian
+
+    def __len__(self) -> int:
+        return len(self.block)
 
 
 class Iterate(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from lightning import LightningDataModule, LightningModule
 from lightning_utilities import apply_to_collection
+from torch.utils.data import DataLoader
 
 from locsymp.data.dataset import Dataset
 from locsymp.training.checkpoints import FORMAT_VERSION
@@ -20,8 +21,8 @@ class FullBatch(LightningDataModule):
         super().__init__()
         self.data = data
 
-    def train_dataloader(self) -> list[tuple[np.ndarray, ...]]:
-        return [(self.data.train.starts, self.data.train.ends, self.data.train.steps)]
+    def train_dataloader(self) -> DataLoader:
+        return DataLoader([self.data.train], batch_size=None)  # type: ignore[arg-type]
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
         return batch  # a back end keeps its own copy, laid out for it

@@ -10,7 +10,7 @@ from locsymp.training.auto.thinning import subset
 
 SMALL = 8  # dimensions, up to which several networks are tried
 MOST_DIMENSIONS_FOR_LINEAR_OBLIQUE = 12
-DEPTHS = {"oblique": [2], "symlocsymp": [1, 2], "locsymp": [3], "gsympnet": [4], "lasympnet": [5]}
+DEPTHS = {"oblique": [2, 3], "symlocsymp": [1, 2], "locsymp": [3], "gsympnet": [4], "lasympnet": [5]}
 
 
 class Architecture(NamedTuple):

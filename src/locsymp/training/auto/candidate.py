@@ -1,10 +1,11 @@
 """One network with its starting weights, and the data in the form that its stages need."""
 
-import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from torch import Tensor
 
 from locsymp.data.dataset import Dataset, Pairs
 from locsymp.kernels.machine import Machine
@@ -20,10 +21,14 @@ from locsymp.training.workers import even_slices
 MOST_WEIGHTS_FOR_LM = 2500
 RESIDUALS_A_WEIGHT = 6  # more add little to the first stage
 JACOBIAN_BYTES = 2**23
+FIRST_SPREADS = {"W": 0.8, "b": 0.5, "v": 1.0}
+PRIOR_SPREADS = {"W": 0.4, "w": 15.0}  # wide, tall neurons: smooth fields, which carry further from the data
 
 
 class Candidate:
-    def __init__(self, architecture: Architecture, number: int, config: dict[str, Any], data: Dataset) -> None:
+    def __init__(
+        self, architecture: Architecture, number: int, config: dict[str, Any], data: Dataset
+    ) -> None:
         self.seed = [config["seed"], number]
         torch_seed = int(np.random.default_rng(self.seed).integers(2**62))
         network = network_for(*architecture, config, data, torch_seed)
@@ -34,17 +39,20 @@ class Candidate:
         self.enough = RESIDUALS_A_WEIGHT * self.size // data.n + 1
 
     @cached_property
-    def start(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first weights, and the centre that decay pulls towards: zero, but a direction keeps its own."""
-        rng, theta, centre = np.random.default_rng([*self.seed, 0]), [], []
-        is_linear = self.trainee.network.settings["activation"] == "linear"
-        for name, weight in self.trainee.network.named_parameters():
-            kind = name.rpartition(".")[2]
-            # Neurons that bend within the data, and a map near the identity.
-            spread = {"W": 1.3 / math.sqrt(weight.shape[-1]), "b": 0.5, "v": 1.0}.get(kind, 0.1)
-            theta.append(spread * rng.standard_normal(weight.numel()))
-            centre.append(theta[-1] * (kind == "v"))
-        return (self.trainee.initial_weights if is_linear else np.concatenate(theta)), np.concatenate(centre)
+    def start(self) -> np.ndarray:
+        """Neurons that bend gently within the data, and a map near the identity."""
+        if self.trainee.network.settings["activation"] == "linear":
+            return self.trainee.initial_weights
+        fan_in = self._by_weight(lambda _, weight: weight.shape[-1])
+        spread = self._by_weight(lambda kind, _: FIRST_SPREADS.get(kind, 0.1))
+        spread /= np.where(self._by_weight(lambda kind, _: kind == "W"), np.sqrt(fan_in), 1)
+        return spread * np.random.default_rng([*self.seed, 0]).standard_normal(self.size)
+
+    @cached_property
+    def prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """The centre that decay pulls the weights to, and their spread about it. A direction keeps its own."""
+        centre = self.start * self._by_weight(lambda kind, _: kind == "v")
+        return centre, self._by_weight(lambda kind, _: PRIOR_SPREADS.get(kind, 1.0))
 
     @cached_property
     def noise(self) -> Noise:
@@ -74,14 +82,22 @@ class Candidate:
     def blocks(self, pairs: Pairs) -> list[Steps]:
         most = max(JACOBIAN_BYTES // (8 * self.size), 2 * self.size) // self.trainee.data.n + 1
         return [
-            Steps(self.trainee.backend, pairs[rows], self.stride, self.noise.shape) for rows in even_slices(len(pairs), most)
+            Steps(self.trainee.backend, pairs[rows], self.stride, self.noise.shape)
+            for rows in even_slices(len(pairs), most)
         ]
 
-    def iteration_seconds(self, pairs: Pairs) -> float:
+    def iteration_seconds(self, pairs: Pairs, rollout_steps: int = 0) -> float:
         """Roughly, on one core. Work is planned by this and not by a clock, so that a seed has one result."""
         rows = pairs.ends.size
         algebra = (rows * self.size * min(rows, self.size) + min(rows, self.size) ** 3 / 2) / 3e10
-        return algebra + self.trainee.backend.gradient_seconds(self.size, rows * self.stride)
+        passes = 3 * (rows * self.stride + rollout_steps * self.trainee.data.n)
+        return algebra + self.trainee.backend.gradient_seconds(self.size, passes)
 
     def _as_taken(self, pairs: Pairs, stride: int) -> Pairs:
         return strided(Pairs(pairs.starts, pairs.ends, self.trainee.steps_of(pairs)), stride, self.enough)
+
+    def _by_weight(self, value: Callable[[str, Tensor], float]) -> np.ndarray:
+        weights = self.trainee.network.named_parameters()
+        return np.concatenate(
+            [np.full(each.numel(), float(value(name.rpartition(".")[2], each))) for name, each in weights]
+        )

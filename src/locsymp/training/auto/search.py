@@ -8,11 +8,16 @@ import numpy as np
 from locsymp.data.dataset import Dataset
 from locsymp.training.auto.architectures import architectures_for
 from locsymp.training.auto.candidate import MOST_WEIGHTS_FOR_LM, Candidate
-from locsymp.training.auto.judge import judge
+from locsymp.training.auto.judge import Verdict, judge
 from locsymp.training.auto.settings import checked, refuse_oversized
-from locsymp.training.auto.stages import TRIAL, Round, rounds_of
+from locsymp.training.auto.stages import Round, rounds_of
 from locsymp.training.recipe import Recipe
 from locsymp.training.trainee import Trainee
+
+
+# Drifts of the long rollouts, in units of the data's spread.
+SETTLED = 1e-6  # tethering has nothing left to gain
+SLIGHT = 0.03  # the runners-up of the trial need not finish
 
 
 class AutoRecipe(Recipe):
@@ -21,7 +26,14 @@ class AutoRecipe(Recipe):
         super().__init__(config | {"recipe": self.settings}, data)
         self.architectures = architectures_for(config, data)
         self.planned = len(self.architectures) * self.settings["candidates"]
-        self.state |= {"best": None, "waiting": [], "tried": 0, "iterations": 0, "stages": []}
+        self.state |= {
+            "best": None,
+            "waiting": [],
+            "tried": 0,
+            "iterations": 0,
+            "round_began": 0.0,
+            "stages": [],
+        }
         self._number = -1
         self._rounds: list[Round] | None = None
         self._begin()
@@ -49,7 +61,7 @@ class AutoRecipe(Recipe):
 
     def warm_up(self) -> None:
         super().warm_up()
-        theta, few = self.candidate.start[0], self.candidate.train[:8]
+        theta, few = self.candidate.start, self.candidate.train[:8]
         self.trainee.errors(theta, few[:1])
         if self.candidate.uses_adam:
             self.rounds[0].advance({"iteration": 0, "theta": theta}, 1)
@@ -67,42 +79,54 @@ class AutoRecipe(Recipe):
         if state["seconds"] > (self.settings["seconds"] or math.inf):
             self._consider(current.stage)
             self._finish()
-        elif has_stalled or state["iteration"] >= current.iterations:
-            if current.is_judged:
-                self._consider(current.stage)
-            state["round"], state["iteration"] = state["round"] + 1, 0
+        elif has_stalled or state["iteration"] >= current.iterations or self._is_overdue():
+            is_settled = current.is_judged and self._consider(current.stage).drift < SETTLED
+            state |= {"round": state["round"] + 1, "iteration": 0, "round_began": state["seconds"]}
             if current.is_trial:
                 state["waiting"].append(self._snapshot() | {"loss": self.losses(state["theta"])[1]})
-            if current.is_trial or state["round"] == len(self.rounds):
+            left = {each.stage for each in self.rounds[state["round"] :]}
+            if current.is_trial or not left or (is_settled and left == {"tether"}):
                 self._go_on()
+
+    def _is_overdue(self) -> bool:
+        """A time budget is shared out among the rounds ahead, so that the last stage still gets its turn."""
+        state, ahead = self.state, self._ahead()
+        share = ahead[0].seconds / sum(each.seconds for each in ahead)
+        left = (self.settings["seconds"] or math.inf) - state["round_began"]
+        return state["seconds"] - state["round_began"] > share * left
+
+    def _ahead(self) -> list[Round]:
+        """This candidate's rounds from the current one on, and the trials of those that are still to begin."""
+        trial = [each for each in self.rounds if not each.is_judged]
+        return self.rounds[self.state["round"] :] + trial * (self.planned - self.state["tried"])
 
     def _begin(self) -> None:
         number = self.state["tried"]
         self.state |= {"number": number, "tried": number + 1, "round": 0, "iteration": 0, "epoch": 0}
-        self.state |= {"theta": self.candidate.start[0], "damping": 1.0, "history": []}
+        self.state |= {"theta": self.candidate.start, "damping": 1.0, "history": []}
 
     def _snapshot(self) -> dict[str, Any]:
         kept = {key: self.state[key] for key in ("number", "round", "theta", "damping", "epoch")}
         return kept | {"history": list(self.state["history"])}
 
-    def _consider(self, stage: str) -> None:
+    def _consider(self, stage: str) -> Verdict:
         state, verdict = self.state, judge(self.candidate, self.state["theta"])
         state["stages"].append([state["number"], stage, *verdict])
         if state["best"] is None or verdict.score < state["best"]["score"]:
             state["best"] = {**self._snapshot(), **verdict._asdict(), "stage": stage}
+        return verdict
 
     def _go_on(self) -> None:
         """All planned candidates take a short trial. Then they finish, the best first, until one passes."""
         state = self.state
         restarts = 0 if self.candidate.uses_adam else self.settings["restarts"]  # Adam has one slow outcome
+        has_passed = state["best"] and not state["best"]["objection"]
         if state["tried"] < self.planned:
             self._begin()
-        elif state["best"] and not state["best"]["objection"]:
-            self._finish()
-        elif state["waiting"]:
+        elif state["waiting"] and not (has_passed and state["best"]["drift"] < SLIGHT):
             state["waiting"].sort(key=lambda each: np.nan_to_num(each["loss"], nan=math.inf))
             state |= state["waiting"].pop(0)
-        elif state["tried"] < self.planned + restarts:
+        elif not has_passed and state["tried"] < self.planned + restarts:
             self._begin()
         else:
             self._finish()
@@ -120,8 +144,7 @@ class AutoRecipe(Recipe):
         state = self.state
         if state["done"]:
             return 1.0
-        planned = [max(each.iterations, 0) for each in self.rounds]
-        left = sum(planned[state["round"] :]) - state["iteration"] + TRIAL * max(self.planned - state["tried"], 0)
+        left = sum(each.iterations for each in self._ahead()) - state["iteration"]
         by_work = state["iterations"] / max(state["iterations"] + left, 1)
         return min(1.0, max(by_work, state["seconds"] / (self.settings["seconds"] or math.inf)))
 

@@ -13,12 +13,12 @@ from locsymp.kernels.machine import Machine
 from locsymp.training import levenberg
 from locsymp.training.adam import Adam
 from locsymp.training.auto.candidate import Candidate
-from locsymp.training.auto.tether import Tether
+from locsymp.training.auto.tether import STARTS, Tether
 from locsymp.training.auto.thinning import subset
 from locsymp.training.workers import in_order
 
 # Rough seconds of one core, which bound the iterations of a large problem.
-FIT_SECONDS, ROUND_SECONDS, ADAM_SECONDS = 20.0, 6.0, 90.0
+TRIAL_SECONDS, FIT_SECONDS, ROUND_SECONDS, ADAM_SECONDS = 3.0, 25.0, 4.0, 90.0
 FEWEST_ITERATIONS = 3
 BLOCK_ITERATIONS = 10
 STALLED = 1e-4  # the mean gain of an iteration
@@ -34,48 +34,59 @@ class Round:
 
     stage: str
     iterations: int
+    seconds: float  # roughly
     advance: Callable[[State, int], bool]
     is_judged: bool = True
     is_trial: bool = False  # whether candidates are compared after it
 
 
 def rounds_of(candidate: Candidate, settings: dict[str, Any]) -> Iterator[Round]:
-    # A time budget shrinks all rounds alike, so that the last stage still gets its turn.
-    share = min(1.0, (settings["seconds"] or math.inf) / (3 * FIT_SECONDS))
     if candidate.uses_adam:
-        yield _adam_round(candidate, settings["adam"], share * ADAM_SECONDS)
+        yield _adam_round(candidate, settings["adam"], min(ADAM_SECONDS, settings["seconds"] or math.inf))
         return
 
-    def lm_round(stage: str, most: int, objective: Objective, decay: float = 1.0, **options: bool) -> Round:
-        seconds, pairs = (
-            (FIT_SECONDS, candidate.sample) if stage == "fit" else (ROUND_SECONDS, candidate.train)
-        )
-        affordable = max(FEWEST_ITERATIONS, int(share * seconds / candidate.iteration_seconds(pairs)))
-        block = max(1, min(BLOCK_ITERATIONS, int(1 / candidate.iteration_seconds(pairs))))
+    def lm_round(
+        stage: str,
+        most: int,
+        objective: Objective,
+        seconds: float,
+        cost: float,
+        decay: float = 1,
+        **options: bool,
+    ) -> Round:
+        affordable = max(FEWEST_ITERATIONS, int(seconds / cost))
+        block = max(1, min(BLOCK_ITERATIONS, int(1 / cost)))
         advance = partial(_iterate, candidate, objective, decay * settings["decay"], block)
-        return Round(stage, min(most, affordable), advance, **options)
+        count = max(0, min(most, affordable))
+        return Round(stage, count, count * cost, advance, **options)
 
-    fit, smooth, tether = settings["fit"], settings["smooth"], settings["tether"]
-    one_step = partial(_one_step, candidate)
+    def fit_round(most: int, seconds: float, **options: Any) -> Round:
+        cost = candidate.iteration_seconds(candidate.sample)
+        return lm_round("fit", most, partial(_one_step, candidate), seconds, cost, **options)
+
+    iterations, smooth, tether = settings["fit"]["iterations"], settings["smooth"], settings["tether"]
     # At first the residuals are no noise, and their full decay would shrink the weights to nothing.
-    yield lm_round("fit", min(fit["iterations"], WARM_UP), one_step, decay=0.01, is_judged=False)
-    yield lm_round("fit", min(fit["iterations"], TRIAL) - WARM_UP, one_step, is_judged=False, is_trial=True)
-    yield lm_round("fit", fit["iterations"] - TRIAL, one_step)
+    yield fit_round(min(iterations, WARM_UP), TRIAL_SECONDS, decay=0.01, is_judged=False)
+    yield fit_round(min(iterations, TRIAL) - WARM_UP, TRIAL_SECONDS, is_judged=False, is_trial=True)
+    yield fit_round(iterations - TRIAL, FIT_SECONDS)
 
     memories = smooth["memory"] if smooth["iterations"] else []
-    if (
-        not candidate.train.continues().any()
-    ):  # lone pairs have nothing to smooth; the fit may have left some out
+    if not candidate.train.continues().any():
+        # Lone pairs have nothing to smooth, but the fit may have left some out.
         memories = memories[-1:] if len(candidate.sample) < len(candidate.train) else []
     for memory in memories:
-        yield lm_round("smooth", smooth["iterations"], partial(_smoothed, candidate, memory))
+        cost = candidate.iteration_seconds(candidate.train)
+        yield lm_round(
+            "smooth", smooth["iterations"], partial(_smoothed, candidate, memory), ROUND_SECONDS, cost
+        )
 
     if tether["iterations"] and isinstance(candidate.trainee.backend, Machine) and candidate.surfaces:
         for horizon in tether["horizons"]:
             objective = partial(
                 _tethered, candidate, memories[-1] if memories else None, horizon, tether["strength"]
             )
-            yield lm_round("tether", tether["iterations"], objective)
+            cost = candidate.iteration_seconds(candidate.train, STARTS * horizon)
+            yield lm_round("tether", tether["iterations"], objective, ROUND_SECONDS, cost)
 
 
 def _one_step(candidate: Candidate, state: State) -> Sequence[levenberg.Block]:
@@ -109,14 +120,16 @@ def _iterate(
     blocks, gains = objective(state), []
     rows = sum(len(each) for each in blocks if not isinstance(each, Tether))
     squares = levenberg.sum_of_squares(blocks, state["theta"])
+    centre, spread = candidate.prior
+    rescaled = [levenberg.Rescaled(each, spread) for each in blocks]
     if state["iteration"] == 0 and state["epoch"] > WARM_UP:
         state["damping"] = min(state["damping"], squares)  # the last round may have ended with a huge one
     for _ in range(min(most, block, 1 + state["epoch"] // 4)):  # short at first, for the curves' log axis
-        # The residuals estimate the noise, and a decay of its variance is a unit normal prior on the weights.
+        # The residuals estimate the noise, and a decay of its variance is a normal prior on the weights.
         step = levenberg.step(
-            blocks, state["theta"], state["damping"], decay * squares / rows, candidate.start[1]
+            rescaled, state["theta"] / spread, state["damping"], decay * squares / rows, centre / spread
         )
-        state["theta"], state["damping"], squares = step.theta, step.damping, step.squares
+        state["theta"], state["damping"], squares = step.theta * spread, step.damping, step.squares
         state["iteration"] += 1
         gains.append(step.gain)
         if not step.gain:
@@ -138,4 +151,4 @@ def _adam_round(candidate: Candidate, settings: dict[str, Any], seconds: float) 
         state.update(theta=theta.astype(np.float64), moments=moments, iteration=last)
         return False
 
-    return Round("adam", adam.epochs, advance)
+    return Round("adam", adam.epochs, adam.epochs * adam.epoch_seconds, advance)

@@ -77,7 +77,9 @@ def find_surfaces(trainee: Trainee, train: Pairs, validation: Pairs, noise: Nois
     train, validation = subset(train, MOST_PAIRS), subset(validation, MOST_PAIRS)
     n, angles = trainee.data.n, sorted(trainee.data.angles)
     most_terms = min(MOST_TERMS, 0.4 * len(train))
-    degrees = [each for each in range(2, HIGHEST_DEGREE + 1) if math.comb(n + len(angles) + each, each) <= most_terms]
+    degrees = [
+        each for each in range(2, HIGHEST_DEGREE + 1) if math.comb(n + len(angles) + each, each) <= most_terms
+    ]
     is_recurrent = np.median(trainee.coverage.distance(validation.ends)) < trainee.coverage.reach / 2
     if not degrees or not is_recurrent:
         return None

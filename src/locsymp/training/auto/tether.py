@@ -35,7 +35,9 @@ class Tether:
             + rng.random() * len(surfaces.states) / STARTS
         )
         rows = rows.astype(int)
-        self.starts = surfaces.states[rows] + uncertainty * noise_shape * rng.standard_normal(surfaces.states[rows].shape)
+        self.starts = surfaces.states[rows] + uncertainty * noise_shape * rng.standard_normal(
+            surfaces.states[rows].shape
+        )
         self.steps, self.levels = surfaces.steps[rows], surfaces.levels[rows]
         self.weights = (
             strength * uncertainty / np.maximum(surfaces.scatter, uncertainty) / math.sqrt(len(self))
