@@ -1,0 +1,53 @@
+"""Networks with random sizes and weights."""
+
+import numpy as np
+import torch
+from hypothesis import strategies as st
+from torch.nn.utils import parameters_to_vector
+
+from locsymp.networks.catalogue import NETWORKS, build, settings_of
+from locsymp.networks.layers import ACTIVATIONS
+
+COMPILED = ["locsymp", "symlocsymp", "oblique", "vpnn"]
+
+
+def declaring(prop):
+    return [name for name, kind in NETWORKS.items() if getattr(kind, prop)]
+
+
+def randomised(name, seed=0, spread=0.4, **settings):
+    network, rng = build(name, settings, seed), np.random.default_rng(seed)
+    with torch.no_grad():
+        for weight in network.parameters():
+            weight.copy_(torch.tensor(spread * rng.standard_normal(weight.shape)))
+    return network
+
+
+@st.composite
+def networks(draw, name, **fixed):
+    n = 2 * draw(st.integers(1, 3)) if NETWORKS[name].is_symplectic else draw(st.integers(2, 5))
+    signs = st.lists(st.sampled_from([1, -1]), min_size=n, max_size=n).filter(lambda each: -1 in each)
+    choices = {
+        "K": st.integers(1, 2),
+        "L": st.integers(1, 4),
+        "l": st.integers(1, 2),
+        "m": st.integers(1, 11),
+        "s": st.integers(1, n - 1),
+        "activation": st.sampled_from(list(ACTIVATIONS)),
+        "angles": st.lists(st.integers(0, n - 1), unique=True, max_size=2).map(sorted),
+        "reversor": signs if fixed.pop("reversible", False) else st.none() | signs,
+    }
+    settings = {key: draw(choices[key]) for key in settings_of(name) if key in choices}
+    return randomised(name, draw(st.integers(0, 1000)), n=n, **settings | fixed)
+
+
+def flat(network):
+    return parameters_to_vector(network.parameters()).detach().numpy()
+
+
+def states(network, count=3):
+    return np.random.default_rng(1).standard_normal((count, network.n))
+
+
+def step_for(network):
+    return 0.3 if network.takes_step else 1.0

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+import torch
+
+import locsymp
+from locsymp import InputError
+from locsymp.networks.catalogue import NETWORKS, build
+from tests.networks.support import flat, randomised, states, step_for
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("shape", [(), (2,), (2, 5)])
+def test_rollout_repeats_the_step(name, shape):
+    network = randomised(name, n=4)
+    y, h = np.random.default_rng(0).standard_normal((*shape, 4)), step_for(network)
+    visited = network.rollout(y, 2, h)
+    assert isinstance(visited, np.ndarray)
+    np.testing.assert_allclose(visited, [y, network(y, h), network(network(y, h), h)], atol=1e-12)
+
+
+def test_tensors_come_back_as_tensors_with_gradients():
+    network = randomised("symlocsymp", n=3)
+    network.rollout(torch.tensor(states(network)), 3, 0.1).square().sum().backward()
+    assert all(weight.grad.abs().max() > 0 for weight in network.parameters())
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_networks_run_on_another_device(name):
+    network = randomised(name, n=4).to("meta")
+    assert network(torch.zeros(5, 4, device="meta"), step_for(network)).shape == (5, 4)
+
+
+def test_a_seed_fixes_the_weights_and_leaves_torchs_generator_alone():
+    before = torch.get_rng_state()
+    first, again, other = (flat(build("symlocsymp", {"n": 3, "m": 500}, seed)) for seed in (0, 0, 1))
+    assert (first == again).all() and (first != other).any()
+    assert first[first != 0].std() == pytest.approx(0.1, rel=0.05)
+    assert torch.equal(before, torch.get_rng_state())
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: locsymp.LocSympNet(3, K=0), "model.K must be"),
+        (lambda: locsymp.ObliqueNet(3, m=1.5), "model.m must be"),
+        (lambda: locsymp.LocSympNet(1), "dimension"),
+        (lambda: locsymp.LocSympNet(3, activation="sigmod"), "Did you mean sigmoid"),
+        (lambda: locsymp.GSympNet(3), "even dimension"),
+        (lambda: locsymp.VPNN(3, s=3), "both sides"),
+        (lambda: locsymp.SymLocSympNet(3, reversor=[1, -1]), "list of 3 signs"),
+        (lambda: locsymp.SymLocSympNet(3)(np.ones(2), 0.1), r"shape \(\.\.\., 3\)"),
+        (lambda: locsymp.SymLocSympNet(3)(np.ones((4, 3)), [0.1, 0.2]), "one for each state"),
+        (lambda: locsymp.SymLocSympNet(3)(np.ones(3)), "Pass the step"),
+        (lambda: locsymp.SymLocSympNet(3).rollout(np.ones(3), 10**12, 0.1), "in pieces"),
+        (lambda: locsymp.VPNN(3).vector_field(np.ones(3)), "no vector field"),
+    ],
+)
+def test_bad_arguments_are_explained(call, message):
+    with pytest.raises(InputError, match=message):
+        call()

@@ -1,0 +1,67 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import safetensors.numpy
+
+from locsymp import InputError, load
+from locsymp.networks import storage
+from locsymp.networks.catalogue import NETWORKS
+from tests.networks.support import randomised, states, step_for
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    randomised("oblique", n=3).save(tmp_path / "model.safetensors")
+    return tmp_path / "model.safetensors"
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_a_saved_network_comes_back_bit_for_bit(name, tmp_path):
+    network = randomised(name, n=4)
+    network.save(tmp_path / "model.safetensors")
+    y, h = states(network), step_for(network)
+    assert (load(tmp_path)(y, h) == network(y, h)).all()
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_files_of_format_1_still_give_their_answers(name):
+    expected = json.loads((STORED / "format_1" / "answers.json").read_text())[name]
+    model = load(STORED / "format_1" / f"{name}.safetensors")
+    assert model.names == ("a", "b", "c", "d")
+    np.testing.assert_allclose(model.rollout(expected[0], 2), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda content: content[:-9],
+        lambda content: content[:-1] + bytes([content[-1] ^ 1]),
+        lambda content: content.replace(b"sigmoid", b"swish  "),
+        lambda content: b"",
+        lambda content: safetensors.numpy.save({"other": np.ones(1)}),
+    ],
+)
+def test_a_damaged_file_is_refused(saved, damage):
+    saved.write_bytes(damage(saved.read_bytes()))
+    with pytest.raises(InputError, match="damaged or is not a locsymp model"):
+        load(saved)
+
+
+def test_a_newer_file_asks_for_an_upgrade(saved, monkeypatch):
+    monkeypatch.setattr(storage, "FORMAT_VERSION", 0)
+    with pytest.raises(InputError, match="Upgrade locsymp"):
+        load(saved)
+
+
+def test_predicting_imports_neither_lightning_nor_hydra(saved):
+    program = (
+        f"import sys, locsymp; locsymp.load({str(saved)!r}).rollout([1, 2, 3], 5, 0.1);"
+        "print({'lightning', 'hydra'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
