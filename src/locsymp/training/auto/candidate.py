@@ -68,6 +68,11 @@ class Candidate:
         return self._as_taken(self.trainee.train, self.stride)
 
     @cached_property
+    def follows_orbits(self) -> bool:
+        """As opposed to scattered pairs."""
+        return bool(self.train.continues().any())
+
+    @cached_property
     def sample(self) -> Pairs:
         return subset(self.train, self.enough)
 

@@ -16,7 +16,7 @@ LONGEST_WINDOW = 2000
 LOOKS = 200  # at each long rollout
 FAR = 4  # times the reach of the data
 LARGEST_DRIFT = 0.25
-FAILURE_COSTS = 10
+ESCAPE_COSTS = 10
 
 
 class Verdict(NamedTuple):
@@ -34,8 +34,8 @@ def judge(candidate: Candidate, theta: np.ndarray) -> Verdict:
         objection = "its rollouts along the validation data are hardly better than holding the first state"
     elif escaped > 1 or drift > LARGEST_DRIFT:
         objection = f"its rollouts leave the data within {steps:,} steps"
-    # The root keeps a model that is wrong at once from winning by merely staying put.
-    score = math.sqrt(error * (error + drift)) * (FAILURE_COSTS if objection or escaped else 1)
+    # The error counts twice, so that a model that is wrong at once does not win by merely staying put.
+    score = math.cbrt(error**2 * (error + drift)) * (ESCAPE_COSTS if escaped else 1)
     return Verdict(score, error, drift, objection)
 
 

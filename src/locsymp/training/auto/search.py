@@ -8,7 +8,7 @@ import numpy as np
 from locsymp.data.dataset import Dataset
 from locsymp.training.auto.architectures import architectures_for
 from locsymp.training.auto.candidate import MOST_WEIGHTS_FOR_LM, Candidate
-from locsymp.training.auto.judge import Verdict, judge
+from locsymp.training.auto.judge import judge
 from locsymp.training.auto.settings import checked, refuse_oversized
 from locsymp.training.auto.stages import Round, rounds_of
 from locsymp.training.recipe import Recipe
@@ -16,7 +16,7 @@ from locsymp.training.trainee import Trainee
 
 
 # Drifts of the long rollouts, in units of the data's spread.
-SETTLED = 1e-6  # tethering has nothing left to gain
+SETTLED = 1e-6
 SLIGHT = 0.03  # the runners-up of the trial need not finish
 
 
@@ -32,6 +32,7 @@ class AutoRecipe(Recipe):
             "tried": 0,
             "iterations": 0,
             "round_began": 0.0,
+            "drift": math.inf,
             "stages": [],
         }
         self._number = -1
@@ -80,7 +81,7 @@ class AutoRecipe(Recipe):
             self._consider(current.stage)
             self._finish()
         elif has_stalled or state["iteration"] >= current.iterations or self._is_overdue():
-            is_settled = current.is_judged and self._consider(current.stage).drift < SETTLED
+            is_settled = current.is_judged and self._consider(current.stage)
             state |= {"round": state["round"] + 1, "iteration": 0, "round_began": state["seconds"]}
             if current.is_trial:
                 state["waiting"].append(self._snapshot() | {"loss": self.losses(state["theta"])[1]})
@@ -109,12 +110,16 @@ class AutoRecipe(Recipe):
         kept = {key: self.state[key] for key in ("number", "round", "theta", "damping", "epoch")}
         return kept | {"history": list(self.state["history"])}
 
-    def _consider(self, stage: str) -> Verdict:
+    def _consider(self, stage: str) -> bool:
+        """Keep the weights if they are the best so far, and say whether tethering has nothing left to gain."""
         state, verdict = self.state, judge(self.candidate, self.state["theta"])
         state["stages"].append([state["number"], stage, *verdict])
-        if state["best"] is None or verdict.score < state["best"]["score"]:
+        has_stopped_falling = state["drift"] < verdict.drift < SLIGHT / 10
+        state["drift"] = verdict.drift
+        best = state["best"]
+        if not best or (bool(verdict.objection), verdict.score) < (bool(best["objection"]), best["score"]):
             state["best"] = {**self._snapshot(), **verdict._asdict(), "stage": stage}
-        return verdict
+        return verdict.drift < SETTLED or (stage == "tether" and has_stopped_falling)
 
     def _go_on(self) -> None:
         """All planned candidates take a short trial. Then they finish, the best first, until one passes."""

@@ -22,6 +22,7 @@ TRIAL_SECONDS, FIT_SECONDS, ROUND_SECONDS, ADAM_SECONDS = 3.0, 25.0, 4.0, 90.0
 FEWEST_ITERATIONS = 3
 BLOCK_ITERATIONS = 10
 STALLED = 1e-4  # the mean gain of an iteration
+PERTURBATION = 1e-3  # of the drift that was last seen
 WARM_UP, TRIAL = 30, 100
 
 State = dict[str, Any]
@@ -71,7 +72,7 @@ def rounds_of(candidate: Candidate, settings: dict[str, Any]) -> Iterator[Round]
     yield fit_round(iterations - TRIAL, FIT_SECONDS)
 
     memories = smooth["memory"] if smooth["iterations"] else []
-    if not candidate.train.continues().any():
+    if not candidate.follows_orbits:
         # Lone pairs have nothing to smooth, but the fit may have left some out.
         memories = memories[-1:] if len(candidate.sample) < len(candidate.train) else []
     for memory in memories:
@@ -108,6 +109,8 @@ def _tethered(
         return float(np.sqrt(np.mean(trainee.errors(theta, subset(pairs, 2000)) ** 2)))
 
     uncertainty = max(typical_error(trainee.train), typical_error(trainee.validation), 1e-14)
+    if candidate.follows_orbits:  # one that is closely fitted but unstable yields only to large perturbations
+        uncertainty = max(uncertainty, PERTURBATION * state["drift"])
     rng = np.random.default_rng([*candidate.seed, horizon])
     tether = Tether(trainee.backend, candidate.surfaces, uncertainty, candidate.noise.shape, strength, rng)
     tether.stretch(theta, horizon)

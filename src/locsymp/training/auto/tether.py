@@ -18,6 +18,9 @@ class Tether:
 
     Where the data fix the map, they outweigh this. Across the orbit, where they do not, it removes
     the growth and the drift that a fit leaves to chance.
+
+    A curve lies on hundreds of surfaces, but a state can move in only n directions. So its distances
+    are given in a frame of those n, found anew by each `linearise`; one last residual holds the rest.
     """
 
     def __init__(
@@ -30,46 +33,46 @@ class Tether:
         rng: np.random.Generator,
     ) -> None:
         self.backend, self.surfaces = backend, surfaces
-        rows = (
-            np.linspace(0, len(surfaces.states), STARTS, endpoint=False)
-            + rng.random() * len(surfaces.states) / STARTS
-        )
-        rows = rows.astype(int)
-        self.starts = surfaces.states[rows] + uncertainty * noise_shape * rng.standard_normal(
-            surfaces.states[rows].shape
-        )
+        rows = ((np.arange(STARTS) + rng.random()) * len(surfaces.states) / STARTS).astype(int)
+        offsets = uncertainty * noise_shape * rng.standard_normal(surfaces.states[rows].shape)
+        self.starts = surfaces.states[rows] + offsets
         self.steps, self.levels = surfaces.steps[rows], surfaces.levels[rows]
-        self.weights = (
-            strength * uncertainty / np.maximum(surfaces.scatter, uncertainty) / math.sqrt(len(self))
-        )
         usual = np.maximum(surfaces.scatter, uncertainty)
+        self.weights = strength * uncertainty / usual / math.sqrt(LEGS * self.levels.size)
         self.bounds = np.clip(LOST, 10 * usual, LARGEST_RESIDUAL * usual)
+        self.frames = np.zeros((LEGS, STARTS, len(usual), min(len(usual), len(noise_shape))))
         self.leg = 1
 
     def __len__(self) -> int:
-        return LEGS * self.levels.size
+        return self.frames[:, :, 0].size + 1
 
     def stretch(self, theta: np.ndarray, horizon: int) -> None:
         """Reach for `horizon` steps, but no further than the rollouts at `theta` stay near the data."""
         self.leg = max(1, horizon // LEGS)
-        while self.leg > 1 and not (np.abs(self._distances(theta)) < self.bounds).all():
+        while self.leg > 1 and not (np.abs(self._distances(self._rollout(theta))) < self.bounds).all():
             self.leg = self.leg * 2 // 3
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
-        return (self.weights * self._distances(theta)).ravel()
+        return self._in_frames(self._rollout(theta))
 
     def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        states, sensitivity = self.starts, np.zeros((*self.starts.shape, len(theta)))
-        residuals, jacobians = [], []
+        states, sensitivities = [self.starts], [np.zeros((*self.starts.shape, len(theta)))]
         for _ in range(LEGS):
-            states, by_state, by_weight = self.backend.linearise(theta, states, self.steps, self.leg)
-            sensitivity = by_state @ sensitivity + by_weight
-            residuals.append(self.weights * (self.surfaces(states) - self.levels))
-            jacobians.append(
-                (self.weights * self.surfaces.gradients(states)).transpose(0, 2, 1) @ sensitivity
-            )
-        return np.ravel(residuals), np.reshape(jacobians, (len(self), -1))
+            ends, by_state, by_weight = self.backend.linearise(theta, states[-1], self.steps, self.leg)
+            states.append(ends)
+            sensitivities.append(by_state @ sensitivities[-1] + by_weight)
+        visited = np.array(states[1:], np.float64)
+        self.frames, slopes = np.linalg.qr((self.weights * self.surfaces.gradients(visited)).mT)
+        jacobian = np.reshape(slopes @ sensitivities[1:], (-1, len(theta)))
+        return self._in_frames(visited), np.vstack([jacobian, np.zeros(len(theta))])
 
-    def _distances(self, theta: np.ndarray) -> np.ndarray:
-        states = self.backend.rollout(theta, self.starts, np.tile(self.steps, (LEGS, 1)), self.leg)[1:]
+    def _rollout(self, theta: np.ndarray) -> np.ndarray:
+        return self.backend.rollout(theta, self.starts, np.tile(self.steps, (LEGS, 1)), self.leg)[1:]
+
+    def _distances(self, states: np.ndarray) -> np.ndarray:
         return self.surfaces(states) - self.levels
+
+    def _in_frames(self, states: np.ndarray) -> np.ndarray:
+        weighted = (self.weights * self._distances(states))[..., None]
+        within = self.frames.mT @ weighted
+        return np.append(within, np.linalg.norm(weighted - self.frames @ within))
