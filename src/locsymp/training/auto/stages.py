@@ -124,6 +124,7 @@ def _iterate(
     rows = sum(len(each) for each in blocks if not isinstance(each, Tether))
     squares = levenberg.sum_of_squares(blocks, state["theta"])
     centre, spread = candidate.prior
+    decay *= candidate.blocks(candidate.sample)[0].correlation_steps(state["theta"])
     rescaled = [levenberg.Rescaled(each, spread) for each in blocks]
     if state["iteration"] == 0 and state["epoch"] > WARM_UP:
         state["damping"] = min(state["damping"], squares)  # the last round may have ended with a huge one

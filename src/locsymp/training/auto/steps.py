@@ -11,6 +11,7 @@ from locsymp.kernels.banded import solve_lower
 from locsymp.training.trainee import Backend
 
 SMOOTHING_PASSES = 3
+LONGEST_CORRELATION = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,12 @@ class Steps:
     def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ends, _, by_weight = self.backend.linearise(theta, self.pairs.starts, self.pairs.steps, self.stride)
         return self._whitened(ends - self.pairs.ends).ravel(), self._whitened(by_weight)
+
+    def correlation_steps(self, theta: np.ndarray) -> float:
+        """How many successive errors tell as much as one: above 1 where something unrecorded drives the states."""
+        errors = self.residuals(theta).reshape(len(self.pairs), -1)
+        lagged = np.sum((errors[1:] * errors[:-1])[self.pairs.continues()[1:]]) / np.sum(errors**2)
+        return float(np.clip(np.nan_to_num((1 + lagged) / (1 - lagged)), 1, LONGEST_CORRELATION))
 
     def smoothed(self, theta: np.ndarray, memory: float) -> Self:
         """The residuals of maximum likelihood, if each state is measured with noise ε and each step errs by ε / memory.
