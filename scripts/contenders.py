@@ -113,7 +113,10 @@ def jax_epochs(network: SymLocSympNet, pairs: Pairs, rate: float) -> Epochs:
         square = jax.tree.map(lambda old, slope: 0.999 * old + 0.001 * slope**2, square, slopes)
         size, unbias = rate / (1 - 0.9**number), 1 / (1 - 0.999**number)
         weights = jax.tree.map(
-            lambda x, first, second: x - size * first / (jnp.sqrt(second * unbias) + 1e-8), weights, mean, square
+            lambda x, first, second: x - size * first / (jnp.sqrt(second * unbias) + 1e-8),
+            weights,
+            mean,
+            square,
         )
         return (weights, mean, square), None
 

@@ -2,7 +2,7 @@
 name: auto
 seconds: null # a time budget; the result then depends on the machine
 candidates: 1 # how many to train at least, of each architecture
-restarts: 5 # how many more, while none passes
+restarts: 3 # how many more, while none passes
 optimiser: auto # levenberg_marquardt, adam, or auto: the former up to 2,500 weights
 decay: 1 # weight decay, as a multiple of the mean squared residual
 

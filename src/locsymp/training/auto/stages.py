@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from locsymp.kernels.machine import Machine
 from locsymp.training import levenberg
 from locsymp.training.adam import Adam
 from locsymp.training.auto.candidate import Candidate
+from locsymp.training.auto.steps import Steps
 from locsymp.training.auto.tether import STARTS, Tether
 from locsymp.training.auto.thinning import subset
 from locsymp.training.workers import in_order
@@ -22,7 +23,7 @@ TRIAL_SECONDS, FIT_SECONDS, ROUND_SECONDS, ADAM_SECONDS = 3.0, 25.0, 4.0, 90.0
 FEWEST_ITERATIONS = 3
 BLOCK_ITERATIONS = 10
 STALLED = 1e-4  # the mean gain of an iteration
-PERTURBATION = 1e-3  # of the drift that was last seen
+PERTURBATION = 3e-3  # of the drift that was last seen
 WARM_UP, TRIAL = 30, 100
 
 State = dict[str, Any]
@@ -94,7 +95,7 @@ def _one_step(candidate: Candidate, state: State) -> Sequence[levenberg.Block]:
     return candidate.blocks(candidate.sample)
 
 
-def _smoothed(candidate: Candidate, memory: float | None, state: State) -> list[levenberg.Block]:
+def _smoothed(candidate: Candidate, memory: float | None, state: State) -> list[Steps]:
     blocks = candidate.blocks(candidate.train)
     return list(in_order(lambda block: block.smoothed(state["theta"], memory) if memory else block, blocks))
 
@@ -112,9 +113,13 @@ def _tethered(
     if candidate.follows_orbits:  # one that is closely fitted but unstable yields only to large perturbations
         uncertainty = max(uncertainty, PERTURBATION * state["drift"])
     rng = np.random.default_rng([*candidate.seed, horizon])
-    tether = Tether(trainee.backend, candidate.surfaces, uncertainty, candidate.noise.shape, strength, rng)
+    blocks = _smoothed(candidate, memory, state)
+    cleaned = replace(candidate.train, starts=np.vstack([each.pairs.starts for each in blocks]))
+    tether = Tether(
+        trainee.backend, candidate.surfaces, cleaned, uncertainty, candidate.noise.shape, strength, rng
+    )
     tether.stretch(theta, horizon)
-    return [*_smoothed(candidate, memory, state), tether]
+    return [*blocks, tether]
 
 
 def _iterate(

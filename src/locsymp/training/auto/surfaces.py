@@ -14,7 +14,7 @@ from scipy.linalg import cholesky, solve_triangular, svd
 
 from locsymp.data.dataset import Pairs
 from locsymp.training.auto.noise import Noise
-from locsymp.training.auto.thinning import subset
+from locsymp.training.auto.thinning import subset, subset_rows
 from locsymp.training.trainee import Trainee
 
 HIGHEST_DEGREE = 4
@@ -61,8 +61,7 @@ class Surfaces:
     monomials: Monomials
     coefficients: np.ndarray  # (terms, functions)
     scatter: np.ndarray  # how much each varies along the trajectories, those for validation included
-    states: np.ndarray  # training states, with
-    steps: np.ndarray  # their steps and
+    rows: np.ndarray  # of the training pairs, and
     levels: np.ndarray  # the functions' means on their trajectories
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
@@ -74,7 +73,8 @@ class Surfaces:
 
 def find_surfaces(trainee: Trainee, train: Pairs, validation: Pairs, noise: Noise) -> Surfaces | None:
     """None unless the data come back to where they were, and their trajectories are thin in some direction."""
-    train, validation = subset(train, MOST_PAIRS), subset(validation, MOST_PAIRS)
+    rows = subset_rows(len(train), MOST_PAIRS)
+    train, validation = train[rows], subset(validation, MOST_PAIRS)
     n, angles = trainee.data.n, sorted(trainee.data.angles)
     most_terms = min(MOST_TERMS, 0.4 * len(train))
     degrees = [
@@ -98,7 +98,7 @@ def find_surfaces(trainee: Trainee, train: Pairs, validation: Pairs, noise: Nois
     if not thin.any():
         return None
     coefficients = coefficients[:, thin]
-    return Surfaces(monomials, coefficients, scatter[thin], train.starts, train.steps, means @ coefficients)
+    return Surfaces(monomials, coefficients, scatter[thin], rows, means @ coefficients)
 
 
 def _along_trajectories(monomials: Monomials, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:

@@ -4,17 +4,19 @@ import math
 
 import numpy as np
 
+from locsymp.data.dataset import Pairs
 from locsymp.training.auto.surfaces import Surfaces
 from locsymp.training.trainee import Backend
 
 STARTS = 32
 LEGS = 4
+OFFSET = 0.3  # of the uncertainty; volume cannot shrink, so no map could undo a larger one
 LOST = 0.5  # this far from the data, a rollout's Jacobian says nothing useful
 LARGEST_RESIDUAL = 300  # times the usual; further out, growth is too far from linear in the weights
 
 
 class Tether:
-    """Rollouts start `uncertainty` off the data; after each of a few legs, their distance from it counts.
+    """Rollouts start slightly off the data; after each of a few legs, their distance from it counts.
 
     Where the data fix the map, they outweigh this. Across the orbit, where they do not, it removes
     the growth and the drift that a fit leaves to chance.
@@ -27,16 +29,19 @@ class Tether:
         self,
         backend: Backend,
         surfaces: Surfaces,
+        cleaned: Pairs,
         uncertainty: float,
         noise_shape: np.ndarray,
         strength: float,
         rng: np.random.Generator,
     ) -> None:
         self.backend, self.surfaces = backend, surfaces
-        rows = ((np.arange(STARTS) + rng.random()) * len(surfaces.states) / STARTS).astype(int)
-        offsets = uncertainty * noise_shape * rng.standard_normal(surfaces.states[rows].shape)
-        self.starts = surfaces.states[rows] + offsets
-        self.steps, self.levels = surfaces.steps[rows], surfaces.levels[rows]
+        chosen = ((np.arange(STARTS) + rng.random()) * len(surfaces.rows) / STARTS).astype(int)
+        pairs = cleaned[surfaces.rows[chosen]]
+        self.starts = pairs.starts + OFFSET * uncertainty * noise_shape * rng.standard_normal(
+            pairs.starts.shape
+        )
+        self.steps, self.levels = pairs.steps, surfaces.levels[chosen]
         usual = np.maximum(surfaces.scatter, uncertainty)
         self.weights = strength * uncertainty / usual / math.sqrt(LEGS * self.levels.size)
         self.bounds = np.clip(LOST, 10 * usual, LARGEST_RESIDUAL * usual)

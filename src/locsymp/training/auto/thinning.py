@@ -54,8 +54,12 @@ def strided(pairs: Pairs, stride: int, enough: int) -> Pairs:
 
 def subset(pairs: Pairs, enough: int) -> Pairs:
     """About `enough` pairs, in windows spread evenly over all of them."""
-    if len(pairs) <= 1.5 * enough:
-        return pairs
+    return pairs[subset_rows(len(pairs), enough)]
+
+
+def subset_rows(count: int, enough: int) -> np.ndarray:
+    if count <= 1.5 * enough:
+        return np.arange(count)
     window = max(1, min(WINDOW, enough // 20))
-    firsts = np.linspace(0, len(pairs) - window, enough // window).astype(int)
-    return pairs[(firsts[:, None] + np.arange(window)).ravel()]
+    firsts = np.linspace(0, count - window, enough // window).astype(int)
+    return (firsts[:, None] + np.arange(window)).ravel()
