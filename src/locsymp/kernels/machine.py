@@ -1,6 +1,7 @@
 """The kernels behind a NumPy interface. Every method may be called from several threads at once."""
 
 import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,7 @@ class Machine:
         self.n, self.lanes = len(program.mirror), WIDE_BYTES // self.dtype.itemsize
         collapses = ACTIVATIONS[program.activation] == "linear" and (program.shears["v"] == NONE).all()
         self.program, self.modules = program.collapsed() if collapses else (program, program.shears[:0])
+        self._of_thread = threading.local()
 
     def rollout(
         self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray, repeats: int = 1
@@ -48,9 +50,9 @@ class Machine:
         states = np.empty((len(steps) + 1, *starts.shape), self.dtype)
         states[0] = starts
         if len(starts) > FEW_STATES or len(self.modules):
-            rollout.roll_many(
-                self.program, theta, steps, repeats, self._workspace(2 * self.program.widest), states
-            )
+            if not hasattr(self._of_thread, "work"):  # making it takes as long as one step of 100 states
+                self._of_thread.work = self._workspace(2 * self.program.widest)
+            rollout.roll_many(self.program, theta, steps, repeats, self._of_thread.work, states)
         else:
             lanes = NARROW_BYTES // self.dtype.itemsize
             table = aligned_zeros((np.sum(-(-shears["m"] // lanes) * (shears["k"] + 2)), lanes), self.dtype)
@@ -106,7 +108,7 @@ class Machine:
 
     def _plain(self, array: np.ndarray) -> np.ndarray:
         """One layout, since Numba would compile again for any other."""
-        return np.require(array, self.dtype, ["C_CONTIGUOUS", "WRITEABLE"])
+        return np.array(array, self.dtype, order="C", copy=None if array.flags.writeable else True)
 
     def _collapsed(self, theta: np.ndarray) -> np.ndarray:
         if not len(self.modules):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
 
+from locsymp.training.gram import Shifted, gram_of
 from locsymp.training.workers import in_order
 
 PROBE = 0.1  # of a step, for the second derivative along it
@@ -82,29 +82,16 @@ def sum_of_squares(blocks: Sequence[Block], theta: np.ndarray) -> float:
     return sum(in_order(lambda block: float(np.sum(block.residuals(theta) ** 2)), blocks))
 
 
-class _LinearModel:
+class _LinearModel(Shifted):
     """The residuals to first order about θ, and the damped least-squares steps that follow."""
 
-    gram: np.ndarray
     squares: float
 
-    def __init__(self, blocks: Sequence[Block], theta: np.ndarray) -> None:
+    def __init__(self, blocks: Sequence[Block], theta: np.ndarray, gram: np.ndarray) -> None:
+        super().__init__(gram)
         self.blocks, self.theta = blocks, theta
-
-    @property
-    def least_damping(self) -> float:
-        """Any less would drown in the rounding errors of the Gram matrix."""
-        return max(1e-17 * self.gram.diagonal().max(), 1e-300)
-
-    def factorise(self, shift: float) -> bool:
-        shifted = self.gram.copy()
-        shifted.flat[:: len(shifted) + 1] += shift
-        self.factor, failed = dpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)
-        self.shift = shift
-        return not failed
-
-    def solve(self, right: np.ndarray) -> np.ndarray:
-        return dpotrs(self.factor, right, lower=True)[0]
+        # Any less would drown in the rounding errors of the Gram matrix.
+        self.least_damping = max(1e-17 * gram.diagonal().max(), 1e-300)
 
     def bend(
         self, block: Block, residuals: np.ndarray, jacobian: np.ndarray, velocity: np.ndarray
@@ -118,26 +105,26 @@ class _Primal(_LinearModel):
     """Through JᵀJ, summed block by block."""
 
     def __init__(self, blocks: Sequence[Block], theta: np.ndarray) -> None:
-        super().__init__(blocks, theta)
         keep = 8 * len(theta) * sum(map(len, blocks)) <= KEPT_BYTES
 
         def terms(block: Block) -> tuple:
             residuals, jacobian = block.linearise(theta)
             return (
-                jacobian.T @ jacobian,
+                gram_of(jacobian),
                 residuals @ jacobian,
                 residuals @ residuals,
                 (residuals, jacobian) if keep else None,
             )
 
         parts = in_order(terms, blocks)
-        self.gram, self.slope, self.squares, kept = next(parts)
+        total, self.slope, self.squares, kept = next(parts)
         self.kept = [kept]
         for gram, slope, squares, kept in parts:
-            self.gram += gram
+            total += gram
             self.slope += slope
             self.squares += squares
             self.kept.append(kept)
+        super().__init__(blocks, theta, total)
 
     def descent(self, pull: np.ndarray) -> np.ndarray:
         return -self.solve(self.slope + pull)
@@ -154,12 +141,12 @@ class _Dual(_LinearModel):
     """Through JJᵀ, which is the smaller matrix when there are fewer residuals than weights."""
 
     def __init__(self, blocks: Sequence[Block], theta: np.ndarray) -> None:
-        super().__init__(blocks, theta)
         self.parts = [block.linearise(theta) for block in blocks]
         self.residuals, self.jacobian = (
             self.parts[0] if len(blocks) == 1 else map(np.concatenate, zip(*self.parts, strict=True))
         )
-        self.gram, self.squares = self.jacobian @ self.jacobian.T, self.residuals @ self.residuals
+        self.squares = self.residuals @ self.residuals
+        super().__init__(blocks, theta, gram_of(self.jacobian, of_rows=True))
 
     def descent(self, pull: np.ndarray) -> np.ndarray:
         shrinkage = pull / self.shift

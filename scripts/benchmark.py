@@ -1,0 +1,246 @@
+"""Speed beside eager PyTorch, torch.compile, JAX, BLAS and SciPy. Needs the extra `peers`.
+
+    python scripts/benchmark.py                 # about 15 minutes, much of it torch.compile compiling
+    python scripts/benchmark.py --only adam
+
+Contenders take turns on one core, and every time is a median over the turns. Run nothing else meanwhile.
+"""
+
+import contextlib
+import io
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import torch
+from contenders import jax_epochs, jax_rollout, torch_epochs
+from peak import operations_of_an_epoch, peak_rate
+from scipy.integrate import solve_ivp
+from scipy.linalg import blas, lapack
+from support import ALL_CORES, Case, eager_paper_seconds, heading, main, on_one_core, row, seconds
+
+import locsymp
+from locsymp.cli.main import main as command
+from locsymp.systems.rigid_body import field
+from locsymp.training import gram
+from locsymp.training.train import check, train
+from locsymp.training.workers import threads
+
+TURNS = 5
+RATE = 1e-3
+# system: epochs of one run of train.py
+EPOCHS = {"rigid_body": 200_000, "rigid_body_whole": 50_000, "charged_particle": 10_000, "advection": 20_000}
+
+
+def in_turns(contenders: dict[str, Callable[[], Any]], turns: int = TURNS) -> dict[str, float]:
+    times = [[seconds(each) for each in contenders.values()] for _ in range(turns)]
+    return dict(zip(contenders, np.median(times, axis=0).tolist(), strict=True))
+
+
+def quietly(*words: str) -> None:
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()) as out:
+        with contextlib.redirect_stderr(out):
+            code = command(["train", *words, "report=false", "trainer.threads=1", f"hydra.run.dir={folder}"])
+        assert code == 0, out.getvalue()
+
+
+def adam() -> None:
+    """Ours is the whole command after its imports: data, logging, checkpoints and evaluation included."""
+    on_one_core()
+    peak, against_jax = peak_rate(), []
+    heading(
+        "µs an epoch",
+        "locsymp",
+        "JAX",
+        "torch.compile",
+        "eager",
+        "JAX / locsymp",
+        "eager / locsymp",
+        "share of peak",
+        "compiling: JAX, torch.compile (s)",
+    )
+    for system, count in EPOCHS.items():
+        words = f"model=symlocsymp recipe=paper system={system} recipe.epochs={count}"
+        case = Case.of(f"{words} recipe.learning_rate={RATE} recipe.final_learning_rate={RATE}")
+        recipe = check(case.config, case.data)
+        problem = recipe.trainee.network, case.data.train, RATE
+        peers = {
+            "jax": (jax_epochs(*problem), count // 20),
+            "compiled": (torch_epochs(*problem, compiled=True), count // 400),
+            "eager": (torch_epochs(*problem), count // 800),
+        }
+        compiling = {}
+        for name, (epochs, number) in peers.items():
+            compiling[name] = seconds(epochs, number) - seconds(epochs, number)
+            ours = recipe.adam.run(recipe.state["theta"], recipe.state["moments"], 0, min(number, 200))[0]
+            np.testing.assert_allclose(epochs(min(number, 200)), ours, atol=2e-4, err_msg=name)
+        peers["locsymp"] = (lambda _, words=words: quietly(*words.split())), count
+        took = in_turns({name: partial(*each) for name, each in peers.items()})
+        ours, jax, compiled, eager = (
+            1e6 * took[name] / peers[name][1] for name in ("locsymp", "jax", "compiled", "eager")
+        )
+        share = operations_of_an_epoch(recipe.trainee) / (ours * 1e-6) / peak
+        against_jax.append(jax / ours)
+        row(
+            system,
+            ours,
+            jax,
+            compiled,
+            eager,
+            jax / ours,
+            eager / ours,
+            f"{share:.0%}",
+            f"{compiling['jax']:.1f}, {compiling['compiled']:.0f}",
+        )
+    mean = np.exp(np.mean(np.log(against_jax)))
+    print(f"\nGeometric mean against JAX: {mean:.1f}. Peak rate: {peak / 1e9:.0f} GFLOP/s.")
+
+
+def to_loss() -> None:
+    """From the first training step until the loss is below the paper's 5e-9."""
+    on_one_core()
+    heading("model", "ms to a loss of 5e-9", "eager's 200,000 epochs / that")
+    for model in "symlocsymp", "auto":
+        took = [_seconds_to_loss(Case.of(f"model={model} seed={seed}")) for seed in range(11)]
+        row(model, 1e3 * np.median(took), eager_paper_seconds("rigid_body") / np.median(took))
+
+
+def _seconds_to_loss(case: Case) -> float:
+    class Reached(Exception):
+        pass
+
+    def watch(_: float, loss: float) -> None:
+        if loss < 5e-9:
+            raise Reached(time.perf_counter() - began[0])
+
+    began: list[float] = []
+    start = "locsymp.training.module.Learner.on_train_start"
+    try:
+        with mock.patch(start, lambda _: began.append(time.perf_counter())):
+            train(case.config, case.data, on_progress=watch)
+    except Reached as reached:
+        return reached.args[0]
+    return np.inf
+
+
+def levenberg() -> None:
+    """Iterations of the default recipe's first stage, beside its matrix products and solves alone."""
+    on_one_core()
+    heading("system", "residuals × weights", "factorisations an iteration", "ms", "bare calls, ms", "ratio")
+    for system in "rigid_body", "rigid_body_whole", "charged_particle":
+        row(system, *_levenberg_row(Case.of(f"model=symlocsymp model.K=1 system={system}")))
+
+
+def _levenberg_row(case: Case) -> tuple:
+    recipe = check(case.config, case.data)
+    with threads(1):
+        while recipe.state["epoch"] < 100:
+            recipe.advance()
+        fit, done = recipe.rounds[recipe.state["round"]], []
+
+        def iterate() -> None:
+            state = dict(recipe.state, iteration=1)
+            for _ in range(3):
+                fit.advance(state, 10)
+            done.append(state["iteration"] - 1)
+
+        with mock.patch.object(gram, "dpotrf", wraps=gram.dpotrf) as factorise:
+            iterate()
+        J = np.random.default_rng(0).standard_normal((case.data.train.ends.size, recipe.candidate.size))
+        positive, r = np.asfortranarray(J.T @ J), J[:, 0].copy()
+        factor = positive.copy(order="F")
+
+        def bare() -> None:
+            for _ in range(done[0]):
+                blas.dsyrk(1.0, J.T, c=factor, lower=True, overwrite_c=True)
+                slope = r @ J
+            for _ in range(factorise.call_count):
+                factor[:] = positive  # LAPACK overwrites it
+                lapack.dpotrf(factor, lower=True, overwrite_a=True, clean=False)
+                for _ in range(2):
+                    step = blas.dtrsv(factor, blas.dtrsv(factor, slope, lower=True), lower=True, trans=1)
+                J @ step @ J
+
+        ours, least = (1e3 * each / done[0] for each in in_turns({"ours": iterate, "bare": bare}, 9).values())
+    return "{} × {}".format(*J.shape), factorise.call_count / done[0], ours, least, ours / least
+
+
+def rollout() -> None:
+    """A trained rigid-body model, in float64."""
+    on_one_core()
+    case = Case.of("model=symlocsymp model.K=1 model.m=16")
+    model, start = train(case.config, case.data).model, case.data.validation.starts[:1]
+    h = model.tau / model.scaling.time_scale
+    heading("states × steps", "locsymp, ns a state and step", "JAX", "JAX / locsymp")
+    for count, steps in (1, 200_000), (10_000, 100):
+        starts = np.resize(case.data.train.starts, (count, 3))
+        theirs = partial(jax_rollout(model.network, h, steps), model.scaling.states(starts))
+        ours = partial(model.rollout, starts, steps)
+        np.testing.assert_allclose(theirs()[:100], model.scaling.states(ours()[1:101]), atol=1e-9)
+        took = [1e9 * each / count / steps for each in in_turns({"ours": ours, "jax": theirs}).values()]
+        row(f"{count:,} × {steps:,}", *took, took[1] / took[0])
+
+    def solve(tolerance: float) -> np.ndarray:
+        options = {"t_eval": times, "rtol": tolerance, "atol": tolerance}
+        return solve_ivp(lambda _, y: field(y, (2, 1, 2 / 3)), (0, 1000), start[0], "DOP853", **options).y.T
+
+    times = 0.1 * np.arange(10_001)
+    truth = solve(3e-14)
+    error = float(np.abs(model.rollout(start[0], 10_000) - truth).max())
+    errors = ((each, float(np.abs(solve(each) - truth).max())) for each in np.geomspace(1e-6, 1e-13, 15))
+    tolerance, its_error = next(each for each in errors if each[1] <= error or each[0] < 2e-13)
+    took = in_turns({"ours": partial(model.rollout, start[0], 10_000), "dop853": partial(solve, tolerance)})
+    heading("one orbit to t = 1000", "largest error", "ms")
+    row("the model", error, 1e3 * took["ours"])
+    row(f"DOP853 on the true equations, tolerance {tolerance:.0e}", its_error, 1e3 * took["dop853"])
+
+
+def cores() -> None:
+    """A whole fit to 30,000 pairs on the sphere."""
+    on_one_core()
+    os.sched_setaffinity(0, ALL_CORES)
+    heading("recipe", "seconds on 1 core", "on 2", "ratio", "same weights")
+    for recipe in "paper recipe.epochs=2000", "auto recipe.fit.iterations=300":
+        words = f"model=symlocsymp system=rigid_body_whole data.N=30000 recipe={recipe}"
+        weights: list[torch.Tensor] = []
+
+        def fit(case: Case, weights: list = weights) -> None:
+            model = train(case.config, case.data).model
+            weights.append(torch.nn.utils.parameters_to_vector(model.parameters()))
+
+        cases = {count: Case.of(f"{words} trainer.threads={count}") for count in "12"}
+        one, two = in_turns({count: partial(fit, case) for count, case in cases.items()}, 3).values()
+        row(recipe, one, two, one / two, all(torch.equal(each, weights[0]) for each in weights))
+
+
+def start_up() -> None:
+    """Whole commands in new processes, with Numba's cache empty and then full."""
+    heading("command", "first time, s", "again, s", "files compiled again")
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(
+            subprocess.run,
+            cwd=folder,
+            env=os.environ | {"NUMBA_CACHE_DIR": folder},
+            check=True,
+            capture_output=True,
+        )
+        for words in "--help", "train model=symlocsymp", "train model=symlocsymp recipe=paper":
+            call = [sys.executable, "-m", f"{locsymp.__name__}.cli.main", *words.split()]
+            first, cached = seconds(run, call), _cache_files(folder)
+            row(f"`locsymp {words}`", first, seconds(run, call), len(_cache_files(folder) - cached))
+
+
+def _cache_files(folder: str) -> set[tuple[Path, int]]:
+    return {(path, path.stat().st_mtime_ns) for path in Path(folder).rglob("*.nb[ci]")}
+
+
+if __name__ == "__main__":
+    main(__doc__, [start_up, cores, adam, to_loss, levenberg, rollout])
