@@ -29,7 +29,7 @@ def flattened(weights: list[Any]) -> np.ndarray:
 
 
 def modules_in_turn(network: SymLocSympNet) -> list[tuple[int, int, int, float]]:
-    """For each half step: its module, the column moved, the column of W tied to w, and the signed fraction."""
+    """For each half step: its module, the column moved, the column of W tied to w, the signed fraction."""
     return [
         (index, (shear := network.shears[index]).outputs.columns[0], shear.tie, shear.sign * fraction)
         for index, fraction in network.schedule

@@ -13,7 +13,7 @@ ADAM = 12  # for each weight
 
 
 def peak_rate() -> float:
-    """The best of independent multiply-adds in registers, each counted as two, and of BLAS's matrix product."""
+    """The best of independent multiply-adds in registers, each counted as two, and of BLAS's product."""
     rows, rounds = aligned_zeros((8, 32), np.dtype("float32")), 10**7
     matrix = np.ones((1024, 1024), np.float32)
     rates = [2 * 1024**3 / seconds(np.matmul, matrix, matrix) for _ in range(10)]
@@ -37,7 +37,7 @@ def operations_of_an_epoch(trainee: Trainee) -> int:
     """Only the real samples count, not the lanes that pad them, and only the work on neurons and weights."""
     shears, weights = trainee.network.program.shears, len(trainee.initial_weights)
     if trainee.network.settings["activation"] == "linear":
-        # A row of k weights: 2k forward and 4k back. Collapsing takes 2 for each weight, and 3 on the way back.
+        # A row of k weights: 2k forward and 4k back. Collapsing takes 2 a weight, and 3 on the way back.
         return len(trainee.train) * int(np.sum(6 * shears["k"])) + (5 + ADAM) * weights
     # A neuron: 2k + sigmoid + 2 forward; back, 4k for W and the inputs, 2 for w, 4 for the slope and 1 for b.
     return len(trainee.train) * int(np.sum(shears["m"] * (6 * shears["k"] + SIGMOID + 9))) + ADAM * weights

@@ -4,8 +4,8 @@ from typing import Any
 
 from locsymp.kernels.activations import activate
 from locsymp.kernels.jit import inline, kernel
-from locsymp.kernels.program import NONE
 from locsymp.kernels.neurons import at, tied_factor
+from locsymp.kernels.program import NONE
 from locsymp.kernels.shear import forward, move, transform
 from locsymp.kernels.simd import filled, narrow, total, wide
 
@@ -37,7 +37,7 @@ def roll_many(program: Any, theta: Any, steps: Any, repeats: int, work: Any, sta
 
 @inline
 def _lay_out_neurons(program: Any, theta: Any, table: Any) -> None:
-    """Fill `table` (rows, lanes) with b, W and the amplitude of each group of neurons, in the order of use."""
+    """Fill `table` (rows, lanes) with b, W and the amplitude of each group of neurons, in order of use."""
     lanes = table.shape[1]
     row = 0
     for shear in program.shears:

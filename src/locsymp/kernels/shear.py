@@ -83,7 +83,7 @@ def _transform_back(program: Any, shear: Any, theta: Any, y: Any, d_y: Any, dist
 
 @inline
 def forward(program: Any, theta: Any, y: Any, h: Any, tape: Any, record: bool) -> int:
-    """Apply every shear, and return the tape's top. A shear records its activations and the distance moved."""
+    """Apply every shear, and return the tape's top. Each records its activations and the distance moved."""
     top = program.widest
     for shear in program.shears:
         if shear.transforms:

@@ -10,12 +10,14 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, overload, register_model, type_callable
+from numba.extending import lower_builtin, models, overload, register_model, type_callable
 
 WIDE_BYTES = 128
 NARROW_BYTES = 32
+
+intrinsic: Callable[..., Any] = extending.intrinsic  # its own annotation keeps the context as an argument
 
 
 class Vector(types.Type):

@@ -92,8 +92,9 @@ class Model(Flow):
             other = (np.abs(steps) < shortest * (1 - 1e-6)) | (np.abs(steps) > longest * (1 + 1e-6))
             if other.any():
                 raise InputError(
-                    f"A {self.network.name} model knows only its training step {self.tau:.6g}, so cannot take "
-                    f"h={steps[other][0]:.6g}. Leave h out, or train a model that takes a step, such as oblique."
+                    f"A {self.network.name} model knows only its training step {self.tau:.6g}, "
+                    f"so cannot take h={steps[other][0]:.6g}. Leave h out, or train a model that takes a "
+                    "step, such as oblique."
                 )
         elif self.coverage and not (covered := self.coverage.covers(steps / self.scaling.time_scale)).all():
             span = " to ".join(dict.fromkeys(f"{step:.4g}" for step in self._training_steps()))

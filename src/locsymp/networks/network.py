@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate, groupby
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import torch
 from torch import Tensor, nn
@@ -53,11 +53,9 @@ class Network(Flow):
         from locsymp.kernels.machine import Machine
 
         steps = steps.flatten(1) if self.takes_step else steps.new_ones(len(steps), 1)
-        arrays = [
-            each.detach().numpy()
-            for each in (parameters_to_vector(self.parameters()), y.reshape(-1, self.n), steps)
-        ]
-        states = Machine(self.program, arrays[0].dtype).rollout(*arrays)
+        theta, starts = parameters_to_vector(self.parameters()).numpy(force=True), y.numpy(force=True)
+        machine = Machine(self.program, theta.dtype)
+        states = machine.rollout(theta, starts.reshape(-1, self.n), steps.numpy(force=True))
         return torch.from_numpy(states).reshape(len(states), *y.shape)
 
 
@@ -115,14 +113,15 @@ class ShearNetwork(Network):
     def program(self) -> Program | None:
         sizes = accumulate((weight.numel() for weight in self.parameters()), initial=0)
         offsets = dict(zip(map(id, self.parameters()), sizes, strict=False))
-        lowered = [shear.instructions(lambda weight: offsets.get(id(weight), NONE)) for shear in self.shears]
+        shears = cast(Iterable[Shear], self.shears)
+        lowered = [shear.instructions(lambda weight: offsets.get(id(weight), NONE)) for shear in shears]
         if None in lowered:
             return None
         reversor = self.settings.get("reversor")
         instructions = [
             part
             for index, fraction in self.schedule
-            for each in lowered[index]
+            for each in lowered[index] or ()
             for part in _reversible(replace(each, fraction=each.fraction * fraction), reversor)
         ]
         return Program.of(instructions, reversor or [1] * self.n, self.settings["activation"])

@@ -50,5 +50,5 @@ class NeuralShear(Shear):
 
     def instructions(self, offset: Offsets) -> list[Instruction]:
         columns = self.outputs.columns, self.inputs.plain, self.inputs.angles
-        weights = map(offset, (self.W, self.w, self.b, self.v))
+        weights = offset(self.W), offset(self.w), offset(self.b), offset(self.v)
         return [Instruction(*columns, len(self.w), *weights, tie=self.tie, fraction=self.sign)]

@@ -1,12 +1,13 @@
 """The volume-preserving network of additive couplings that the paper compares with."""
 
 from collections.abc import Collection, Iterator, Sequence
+from typing import cast
 
 from torch import Tensor
 
 from locsymp.errors import InputError, whole_number
 from locsymp.kernels.program import NONE, Instruction
-from locsymp.networks.layers import Inputs, Outputs, Perceptron
+from locsymp.networks.layers import Dense, Inputs, Outputs, Perceptron
 from locsymp.networks.network import Offsets, Shear, ShearNetwork
 
 
@@ -27,7 +28,7 @@ class Coupling(Shear):
     def instructions(self, offset: Offsets) -> list[Instruction] | None:
         if len(self.net.hidden) > 1:
             return None
-        (hidden,), m = self.net.hidden, self.net.w.shape[1]
+        hidden, m = cast(Dense, self.net.hidden[0]), self.net.w.shape[1]
         return [
             Instruction(
                 (column,),

@@ -46,7 +46,7 @@ class Adam:
         self.epoch_seconds = self.backend.gradient_seconds(size, samples)
         self.epochs, self.rates = max(1, int(min(epochs, seconds / self.epoch_seconds))), rates
         # Averaged over components too, as in the paper's own runs. It matters once gradients fall below
-        # Adam's epsilon: with the plain sum, advection at its constant rate keeps bursting out of the minimum.
+        # Adam's epsilon: with the plain sum, advection keeps bursting out of the minimum.
         self.weight = 1 / (samples * pairs.ends.shape[1])
 
     def block_end(self, first: int) -> int:

@@ -61,9 +61,8 @@ def fit(
         signal.raise_signal(stop.signal_number)  # for the caller's own handler, which is back in place
         raise KeyboardInterrupt from None
     change = volume_change(data)
-    for message in filter(
-        None, [*data.warnings, change and change.message, *result.warnings, result.failure]
-    ):
+    doubts = [*data.warnings, change.message if change else None, *result.warnings, result.failure]
+    for message in filter(None, doubts):
         warnings.warn(message, TrustWarning, stacklevel=2)
     result.model.metrics = result.summary | {"notes": [*data.notes, *result.notes]}
     return result.model

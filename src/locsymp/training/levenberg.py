@@ -1,7 +1,8 @@
-"""Levenberg-Marquardt with geodesic acceleration (Transtrum and Sethna, 2012), for |r(θ)|² + decay |θ - centre|²."""
+"""Levenberg-Marquardt with Transtrum and Sethna's geodesic acceleration, for |r|² + decay |θ - centre|²."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -134,7 +135,7 @@ class _Primal(_LinearModel):
             residuals, jacobian = self.kept[index] or self.blocks[index].linearise(self.theta)
             return self.bend(self.blocks[index], residuals, jacobian, velocity) @ jacobian
 
-        return -self.solve(sum(in_order(term, range(len(self.blocks)))))
+        return -self.solve(reduce(np.add, in_order(term, range(len(self.blocks)))))
 
 
 class _Dual(_LinearModel):

@@ -53,8 +53,8 @@ class PaperRecipe(Recipe):
         else:
             state["done"] = True
             state["failure"] = (
-                f"The loss turned NaN or infinite by epoch {last}, so training stopped and kept the weights of "
-                f"epoch {first}. Lower recipe.learning_rate, or use precision=64 or recipe=auto."
+                f"The loss turned NaN or infinite by epoch {last}, so training stopped and kept the "
+                f"weights of epoch {first}. Lower recipe.learning_rate, or use precision=64 or recipe=auto."
             )
 
     @property

@@ -13,6 +13,7 @@ from locsymp.training.trainee import Trainee, backend_name
 STEP_SPREAD_WITHOUT_H = 0.02
 PAIRS_FOR_CURVES = 4000
 MOST_WEIGHTS = 20_000_000
+MOST_MODULES = 40_000
 
 
 class Recipe:
@@ -66,7 +67,7 @@ class Recipe:
         raise NotImplementedError
 
     def losses(self, theta: np.ndarray, most: int | None = PAIRS_FOR_CURVES) -> list[float]:
-        """On the training and the validation data, or on evenly spaced pairs of them if there are over `most`."""
+        """On the training and the validation data, or on evenly spaced pairs of them beyond `most`."""
         trainee = self.trainee
         return [
             trainee.loss(theta, pairs[:: 1 + len(pairs) // most] if most else pairs)
@@ -95,9 +96,10 @@ def network_for(
 
 def _refuse_huge(settings: dict[str, Any]) -> None:
     n, K, m, L, l = (size if isinstance(size := settings.get(key), int | float) else 1 for key in "nKmLl")
-    weights = (2 * n * K if "K" in settings else L) * m * (n + 1 + m * (l - 1))
-    if weights > MOST_WEIGHTS or K * n + L > 20_000:
+    modules = 2 * n * K if "K" in settings else L
+    weights = modules * m * (n + 1 + m * (l - 1))
+    if weights > MOST_WEIGHTS or modules > MOST_MODULES:
         raise InputError(
-            f"This network would have about {weights:.2g} weights in {K * n * 2 if 'K' in settings else L:.0f} modules, "
-            f"beyond the limit of {MOST_WEIGHTS:.0e} in 40,000. Lower model.m, or model.K (model.L for vpnn)."
+            f"This network would have about {weights:.2g} weights in {modules:.0f} modules, beyond the "
+            f"limit of {MOST_WEIGHTS:.0e} in {MOST_MODULES:,}. Lower model.m, or model.K (model.L for vpnn)."
         )

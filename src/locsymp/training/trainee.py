@@ -81,7 +81,7 @@ class Trainee:
         return self.exact.rollout(theta, pairs.starts, self.steps_of(pairs)[None])[1] - pairs.ends
 
     def loss(self, theta: np.ndarray, pairs: Pairs) -> float:
-        """The paper's loss, in the user's units: squared errors summed over components, averaged over pairs."""
+        """The paper's loss, in the user's units: summed over components, averaged over pairs."""
 
         def squares(rows: slice) -> float:
             return float(np.sum((self.errors(theta, pairs[rows]) * self.scaling.scale) ** 2))

@@ -1,4 +1,4 @@
-"""Threads for blocks of samples. The blocks and the order of their sum are fixed, so any number gives one result."""
+"""Threads for blocks of samples. Blocks and the order of sums are fixed, so any count gives one result."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -14,7 +14,8 @@ import torch
 from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
 _libraries = cache(ThreadpoolController)

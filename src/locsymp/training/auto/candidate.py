@@ -50,7 +50,7 @@ class Candidate:
 
     @cached_property
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
-        """The centre that decay pulls the weights to, and their spread about it. A direction keeps its own."""
+        """The centre that decay pulls the weights to, and their spread. A direction keeps its own."""
         centre = self.start * self._by_weight(lambda kind, _: kind == "v")
         return centre, self._by_weight(lambda kind, _: PRIOR_SPREADS.get(kind, 1.0))
 

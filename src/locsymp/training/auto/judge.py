@@ -56,7 +56,7 @@ def _validation_errors(candidate: Candidate, theta: np.ndarray) -> tuple[float, 
 
 
 def _long_run(candidate: Candidate, theta: np.ndarray) -> tuple[int, float, int]:
-    """How many long rollouts went far from the data, how far the others drifted, and their number of steps."""
+    """How many long rollouts went far from the data, how far they drifted, and their number of steps."""
     trainee, pairs, surfaces = candidate.trainee, candidate.validation, candidate.surfaces
     between_looks = 50 * min(candidate.stride, 8) if isinstance(trainee.exact, Machine) else 10
     rows = np.unique(np.linspace(0, len(pairs) - 1, STARTS).astype(int))

@@ -14,7 +14,6 @@ from locsymp.training.auto.stages import Round, rounds_of
 from locsymp.training.recipe import Recipe
 from locsymp.training.trainee import Trainee
 
-
 # Drifts of the long rollouts, in units of the data's spread.
 SETTLED = 1e-6
 SLIGHT = 0.03  # the runners-up of the trial need not finish
@@ -42,7 +41,7 @@ class AutoRecipe(Recipe):
 
     @property
     def candidate(self) -> Candidate:
-        """The one in training, or the best once the search is done. It follows from the state, as after resuming."""
+        """The one in training, or at the end the best. It follows from the state, as after resuming."""
         if self._number != self.state["number"]:
             self._number = self.state["number"]
             architecture = self.architectures[self._number % len(self.architectures)]
@@ -97,7 +96,7 @@ class AutoRecipe(Recipe):
         return state["seconds"] - state["round_began"] > share * left
 
     def _ahead(self) -> list[Round]:
-        """This candidate's rounds from the current one on, and the trials of those that are still to begin."""
+        """This candidate's rounds from the current one on, and the trials of those still to begin."""
         trial = [each for each in self.rounds if not each.is_judged]
         return self.rounds[self.state["round"] :] + trial * (self.planned - self.state["tried"])
 
@@ -111,7 +110,7 @@ class AutoRecipe(Recipe):
         return kept | {"history": list(self.state["history"])}
 
     def _consider(self, stage: str) -> bool:
-        """Keep the weights if they are the best so far, and say whether tethering has nothing left to gain."""
+        """Keep the weights if they are the best so far; say whether tethering has nothing left to gain."""
         state, verdict = self.state, judge(self.candidate, self.state["theta"])
         state["stages"].append([state["number"], stage, *verdict])
         has_stopped_falling = state["drift"] < verdict.drift < SLIGHT / 10
@@ -185,7 +184,7 @@ class AutoRecipe(Recipe):
         if not objection:
             return []
         return [
-            f"No candidate passed the stability checks ({self.state['tried']} tried). The best one is kept, but "
-            f"{objection}, so do not trust long predictions. Longer or more trajectories help most; "
-            "more recipe.restarts or recipe.seconds, or a declared model.reversor, may too."
+            f"No candidate passed the stability checks ({self.state['tried']} tried). The best one is kept, "
+            f"but {objection}, so do not trust long predictions. Longer or more trajectories help most; "
+            "more recipe.restarts or a declared model.reversor, may too."
         ]

@@ -53,6 +53,7 @@ def checked(recipe: dict[str, Any]) -> dict[str, Any]:
 def refuse_oversized(candidate: Candidate) -> None:
     if not candidate.uses_adam and candidate.size > MOST_WEIGHTS_IN_A_GRAM_MATRIX:
         raise InputError(
-            f"Levenberg-Marquardt takes at most {MOST_WEIGHTS_IN_A_GRAM_MATRIX:,} weights, as its memory grows with "
-            f"their square, but this network has {candidate.size:,}. Use recipe.optimiser=auto, or lower model.m."
+            f"Levenberg-Marquardt takes at most {MOST_WEIGHTS_IN_A_GRAM_MATRIX:,} weights, as its memory "
+            f"grows with their square, but this network has {candidate.size:,}. Use recipe.optimiser=auto, "
+            "or lower model.m."
         )

@@ -32,7 +32,7 @@ Objective = Callable[[State], Sequence[levenberg.Block]]
 
 @dataclass(frozen=True)
 class Round:
-    """`advance` does a block of the iterations: it updates `theta` and `iteration`, and says if it has stalled."""
+    """`advance` does a block of iterations: it updates `theta` and `iteration`, and says if it stalled."""
 
     stage: str
     iterations: int
@@ -143,7 +143,7 @@ def _iterate(
         gains.append(step.gain)
         if not step.gain:
             return True
-    return len(gains) == block and np.mean(gains) < STALLED
+    return len(gains) == block and sum(gains) < block * STALLED
 
 
 def _adam_round(candidate: Candidate, settings: dict[str, Any], seconds: float) -> Round:

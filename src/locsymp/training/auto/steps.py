@@ -36,13 +36,13 @@ class Steps:
         return self._whitened(ends - self.pairs.ends).ravel(), self._whitened(by_weight)
 
     def correlation_steps(self, theta: np.ndarray) -> float:
-        """How many successive errors tell as much as one: above 1 where something unrecorded drives the states."""
+        """How many successive errors tell as much as one; many where an unrecorded force acts."""
         errors = self.residuals(theta).reshape(len(self.pairs), -1)
         lagged = np.sum((errors[1:] * errors[:-1])[self.pairs.continues()[1:]]) / np.sum(errors**2)
         return float(np.clip(np.nan_to_num((1 + lagged) / (1 - lagged)), 1, LONGEST_CORRELATION))
 
     def smoothed(self, theta: np.ndarray, memory: float) -> Self:
-        """The residuals of maximum likelihood, if each state is measured with noise ε and each step errs by ε / memory.
+        """The residuals of maximum likelihood, if states have noise ε and each step errs by ε / memory.
 
         With A the map's Jacobian, a pair's error is ε(end) - A ε(start), so those of neighbouring pairs
         are correlated: their covariance is block tridiagonal. Solving with it estimates ε, as a Kalman

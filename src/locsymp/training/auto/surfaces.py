@@ -6,6 +6,7 @@ directions across it. The polynomials that hardly change along the trajectories 
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations_with_replacement
 from typing import Self
 
@@ -47,7 +48,7 @@ class Monomials:
         table = np.vander(variables.ravel(), self.powers.max() + 1, increasing=True).reshape(
             *variables.shape, -1
         )
-        return math.prod(table[..., column, powers] for column, powers in enumerate(self.powers.T))
+        return reduce(np.multiply, (table[..., column, each] for column, each in enumerate(self.powers.T)))
 
     def gradients(self, states: np.ndarray) -> np.ndarray:
         """(..., n, terms), by the complex step, which is exact to rounding."""
@@ -56,7 +57,7 @@ class Monomials:
 
 @dataclass(frozen=True, eq=False)
 class Surfaces:
-    """Functions with gradients of about unit length, so that a change in one is a distance from its surface."""
+    """Functions with gradients of about unit length, so a change in one is a distance from its surface."""
 
     monomials: Monomials
     coefficients: np.ndarray  # (terms, functions)
@@ -72,7 +73,7 @@ class Surfaces:
 
 
 def find_surfaces(trainee: Trainee, train: Pairs, validation: Pairs, noise: Noise) -> Surfaces | None:
-    """None unless the data come back to where they were, and their trajectories are thin in some direction."""
+    """None unless the data come back to where they were, on trajectories that are thin in some direction."""
     rows = subset_rows(len(train), MOST_PAIRS)
     train, validation = train[rows], subset(validation, MOST_PAIRS)
     n, angles = trainee.data.n, sorted(trainee.data.angles)
