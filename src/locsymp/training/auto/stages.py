@@ -83,7 +83,8 @@ def rounds_of(candidate: Candidate, settings: dict[str, Any]) -> Iterator[Round]
         )
 
     if tether["iterations"] and isinstance(candidate.trainee.backend, Machine) and candidate.surfaces:
-        for horizon in tether["horizons"]:
+        for steps in tether["horizons"]:
+            horizon = min(steps * candidate.stride, max(tether["horizons"]))
             objective = partial(
                 _tethered, candidate, memories[-1] if memories else None, horizon, tether["strength"]
             )

@@ -1,0 +1,64 @@
+import json
+import os
+import shutil
+import signal
+from itertools import count
+from pathlib import Path
+
+import pytest
+
+from locsymp import InputError
+from locsymp.errors import Interrupted
+from locsymp.training import checkpoints
+from locsymp.training.train import train
+from tests.networks.support import flat
+from tests.systems.support import prepare
+
+STORED = Path(__file__).parent / "stored" / "format_1"
+RUNS = {
+    "paper": "recipe=paper model.m=4 recipe.epochs=300",
+    "auto": "model=symlocsymp model.m=4 data.noise=1e-3 recipe.fit.iterations=105 recipe.restarts=0 "
+    "recipe.smooth.iterations=3 recipe.tether.horizons=[16,32] recipe.tether.iterations=2",
+}
+
+
+def run(recipe, folder=None, stop_after=None):
+    config, _, data = prepare(*RUNS[recipe].split())
+    blocks = count(1)
+    return train(
+        config, data, folder, None, lambda *_: next(blocks) == stop_after and os.kill(os.getpid(), 15)
+    )
+
+
+@pytest.mark.parametrize("recipe", RUNS)
+def test_a_run_that_is_stopped_again_and_again_ends_as_an_unbroken_one(recipe, tmp_path):
+    for stops in count():
+        try:
+            resumed = run(recipe, tmp_path, stop_after=3)
+            break
+        except Interrupted as stop:
+            assert stop.signal_number == signal.SIGTERM
+    unbroken = run(recipe)
+    assert stops > 3
+    assert (flat(resumed.model) == flat(unbroken.model)).all()
+    assert (resumed.history["val_loss"] == unbroken.history["val_loss"]).all()
+
+
+@pytest.mark.parametrize("recipe", RUNS)
+def test_checkpoints_of_format_1_still_resume(recipe, tmp_path):
+    shutil.copy(STORED / f"{recipe}.ckpt", tmp_path / "checkpoint.ckpt")
+    expected, result = json.loads((STORED / "ends.json").read_text())[recipe], run(recipe, tmp_path)
+    assert result.history["train_loss"][0] == expected["first_loss"]
+    assert result.summary["train_loss"] == pytest.approx(expected["train_loss"], rel=0.3)
+    assert result.summary["train_seconds"] > 1000  # the stored clock, which a fresh start would lose
+
+
+def test_damaged_and_newer_checkpoints_are_refused(tmp_path, monkeypatch):
+    content = (STORED / "paper.ckpt").read_bytes()
+    (tmp_path / "checkpoint.ckpt").write_bytes(content[:-50])
+    with pytest.raises(InputError, match="damaged"):
+        run("paper", tmp_path)
+    (tmp_path / "checkpoint.ckpt").write_bytes(content)
+    monkeypatch.setattr(checkpoints, "FORMAT_VERSION", 0)
+    with pytest.raises(InputError, match="Upgrade"):
+        run("paper", tmp_path)
