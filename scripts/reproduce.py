@@ -37,17 +37,17 @@ PAPER = {
 # recipe=auto chooses K and m where they are null.
 AUTO = {
     "advection": ["model=locsymp,symlocsymp seed=range(3)", "model=regression"],
-    "tau_interval": ["seed=range(3)"],
+    "tau_interval": ["seed=range(2)"],
     "orbit": [
         "model.K=null model.l=1 model.m=null seed=range(6)",
         "model=locsymp model.K=1 model.m=16 seed=range(3)",
     ],
     "tau_orbit": ["seed=range(3)"],
-    "noise": ["model=symlocsymp seed=range(5)", "model=locsymp,vpnn data.noise=1e-4,1e-2 seed=range(3)"],
-    "sphere": ["model.K=null model.m=null seed=range(5)"],
-    "tau_sphere": ["data.tau=0.01,0.05,0.1,0.5,1 seed=range(3)"],
-    "particle": ["model.K=null model.m=null seed=range(4)"],
-    "particle_order": ["data.order=[y1,p1,y2,p2],[y1,p2,y2,p1],[p1,y1,y2,p2],[p2,y1,p1,y2] seed=range(2)"],
+    "noise": ["model=symlocsymp seed=range(4)", "model=locsymp,vpnn data.noise=1e-2 seed=range(3)"],
+    "sphere": ["model.K=null model.m=null seed=range(2)"],
+    "tau_sphere": ["data.tau=0.01,0.1,1 seed=range(2)"],
+    "particle": ["model.K=null model.m=null seed=range(2)"],
+    "particle_order": ["data.order=[y1,p1,y2,p2],[y1,p2,y2,p1],[p1,y1,y2,p2],[p2,y1,p1,y2] seed=0"],
 }
 
 

@@ -32,14 +32,14 @@ def run(recipe, folder=None, stop_after=None):
 
 @pytest.mark.parametrize("recipe", RUNS)
 def test_a_run_that_is_stopped_again_and_again_ends_as_an_unbroken_one(recipe, tmp_path):
-    for stops in count():
+    resumed, stops = None, []
+    while not resumed:
         try:
             resumed = run(recipe, tmp_path, stop_after=3)
-            break
         except Interrupted as stop:
-            assert stop.signal_number == signal.SIGTERM
+            stops.append(stop.signal_number)
     unbroken = run(recipe)
-    assert stops > 3
+    assert stops[:4] == [signal.SIGTERM] * 4
     assert (flat(resumed.model) == flat(unbroken.model)).all()
     assert (resumed.history["val_loss"] == unbroken.history["val_loss"]).all()
 

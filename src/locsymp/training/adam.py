@@ -9,7 +9,7 @@ from locsymp.data.dataset import Pairs
 from locsymp.kernels.adam import update
 from locsymp.kernels.machine import Machine
 from locsymp.training.trainee import SAMPLES_A_BLOCK, Trainee
-from locsymp.training.workers import even_slices, in_order
+from locsymp.training.workers import even_slices, in_lockstep
 
 SECONDS_A_BLOCK = 0.25
 RECORDS_A_DECADE = 10
@@ -65,8 +65,17 @@ class Adam:
         if len(self.batches) == 1:
             self.backend.adam(theta, moments, self.batches[0], self.weight, first, rates)
             return theta, moments
-        for epoch, rate in enumerate(rates, first + 1):
-            batches = [self.batches[epoch % len(self.batches)]] if self.takes_turns else self.batches
-            parts = in_order(lambda batch: self.backend.gradient(theta, batch, self.weight), batches)
-            update(theta, sum(parts), moments[0], moments[1], epoch, rate)
+        schedule = enumerate(rates, first + 1)
+
+        def gradient(batch: Any) -> np.ndarray:
+            return self.backend.gradient(theta, batch, self.weight)
+
+        def descend(gradients: list[np.ndarray]) -> None:
+            update(theta, sum(gradients), moments[0], moments[1], *next(schedule))
+
+        if self.takes_turns:
+            for epoch in range(first, last):
+                descend([gradient(self.batches[epoch % len(self.batches)])])
+        else:
+            in_lockstep(gradient, self.batches, descend, len(rates))
         return theta, moments

@@ -60,7 +60,7 @@ def step(
     decay: float = 0.0,
     centre: np.ndarray | float = 0.0,
 ) -> Iterate:
-    """One iteration. The damping is doubled until a step lowers the objective, and then divided by 3."""
+    """One iteration. The damping doubles until a step lowers the objective; if the first does, it falls."""
     rows = sum(map(len, blocks))
     model = (_Dual if rows < len(theta) else _Primal)(blocks, theta)
     pull = decay * (theta - centre)
@@ -74,7 +74,8 @@ def step(
                 squares = sum_of_squares(blocks, moved)
                 after = squares + decay * np.sum((moved - centre) ** 2)
                 if after < before:
-                    return Iterate(moved, max(damping / 3, model.least_damping), squares, 1 - after / before)
+                    damping = max(damping if trial else damping / 3, model.least_damping)
+                    return Iterate(moved, damping, squares, 1 - after / before)
         damping = max(damping, decay / 8, model.least_damping) * 2 ** (1 + trial // 3)
     return Iterate(theta, damping, model.squares, 0.0)
 

@@ -20,7 +20,7 @@ from locsymp.training.torch_backend import TorchBackend
 from locsymp.training.workers import even_slices, in_order
 
 Backend = Machine | TorchBackend
-SAMPLES_A_BLOCK = 8192
+SAMPLES_A_BLOCK = 16384
 
 
 def backend_name(network: Network, config: dict[str, Any]) -> str:

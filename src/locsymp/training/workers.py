@@ -1,13 +1,13 @@
 """Threads for blocks of samples. Blocks and the order of sums are fixed, so any count gives one result."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from itertools import pairwise
-from typing import TypeVar
+from threading import Barrier, BrokenBarrierError
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -42,13 +42,35 @@ def in_order(function: Callable[[Item], Result], items: Iterable[Item]) -> Itera
         yield from map(function, items)
         return
     pool, count = workers
-    pending: deque[Future[Result]] = deque()
-    for item in items:
-        pending.append(pool.submit(copy_context().run, function, item))
-        if len(pending) > count:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
+    for first in range(0, len(items), count):
+        # The caller takes a share: waking a thread and being woken costs as much as a small block.
+        others = [
+            pool.submit(copy_context().run, function, item) for item in items[first + 1 : first + count]
+        ]
+        yield from [function(items[first]), *(each.result() for each in others)]
+
+
+def in_lockstep(
+    function: Callable[[Item], Result], items: list[Item], then: Callable[[list[Result]], None], times: int
+) -> None:
+    """Call `then(list(map(function, items)))` many times, with half the waking that `in_order` would take."""
+    workers = _pool.get()
+    count = min(workers[1] if workers else 1, len(items))
+    results: list[Any] = [None] * len(items)
+    meeting = Barrier(count, lambda: then(results))
+
+    def work(first: int) -> None:
+        try:
+            for _ in range(times):
+                results[first::count] = [function(item) for item in items[first::count]]
+                meeting.wait()
+        except BrokenBarrierError:
+            pass  # the thread that failed raises its own error
+        except BaseException:
+            meeting.abort()
+            raise
+
+    list(in_order(work, range(count)))
 
 
 def even_slices(length: int, most: int) -> list[slice]:

@@ -24,6 +24,7 @@ FEWEST_ITERATIONS = 3
 BLOCK_ITERATIONS = 10
 STALLED = 1e-4  # the mean gain of an iteration
 PERTURBATION = 3e-3  # of the drift that was last seen
+TETHERS = 2  # for as many threads
 WARM_UP, TRIAL = 30, 100
 
 State = dict[str, Any]
@@ -88,7 +89,7 @@ def rounds_of(candidate: Candidate, settings: dict[str, Any]) -> Iterator[Round]
             objective = partial(
                 _tethered, candidate, memories[-1] if memories else None, horizon, tether["strength"]
             )
-            cost = candidate.iteration_seconds(candidate.train, STARTS * horizon)
+            cost = candidate.iteration_seconds(candidate.train, TETHERS * STARTS * horizon)
             yield lm_round("tether", tether["iterations"], objective, ROUND_SECONDS, cost)
 
 
@@ -116,11 +117,9 @@ def _tethered(
     rng = np.random.default_rng([*candidate.seed, horizon])
     blocks = _smoothed(candidate, memory, state)
     cleaned = replace(candidate.train, starts=np.vstack([each.pairs.starts for each in blocks]))
-    tether = Tether(
-        trainee.backend, candidate.surfaces, cleaned, uncertainty, candidate.noise.shape, strength, rng
-    )
-    tether.stretch(theta, horizon)
-    return [*blocks, tether]
+    settings = cleaned, uncertainty, candidate.noise.shape, strength / math.sqrt(TETHERS), rng
+    tethers = [Tether(trainee.backend, candidate.surfaces, *settings) for _ in range(TETHERS)]
+    return [*in_order(lambda tether: tether.stretched(theta, horizon), tethers), *blocks]
 
 
 def _iterate(

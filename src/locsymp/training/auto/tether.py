@@ -1,6 +1,7 @@
 """Residuals that hold long rollouts to the surfaces of the data."""
 
 import math
+from typing import Self
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from locsymp.data.dataset import Pairs
 from locsymp.training.auto.surfaces import Surfaces
 from locsymp.training.trainee import Backend
 
-STARTS = 32
+STARTS = 16  # one vector of the kernels
 LEGS = 4
 OFFSET = 0.3  # of the uncertainty; volume cannot shrink, so no map could undo a larger one
 LOST = 0.5  # this far from the data, a rollout's Jacobian says nothing useful
@@ -51,11 +52,12 @@ class Tether:
     def __len__(self) -> int:
         return self.frames[:, :, 0].size + 1
 
-    def stretch(self, theta: np.ndarray, horizon: int) -> None:
+    def stretched(self, theta: np.ndarray, horizon: int) -> Self:
         """Reach for `horizon` steps, but no further than the rollouts at `theta` stay near the data."""
         self.leg = max(1, horizon // LEGS)
         while self.leg > 1 and not (np.abs(self._distances(self._rollout(theta))) < self.bounds).all():
             self.leg = self.leg * 2 // 3
+        return self
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         return self._in_frames(self._rollout(theta))
