@@ -32,7 +32,7 @@ PAPER = {
     ],
     "particle": ["model.K=1 model.m=32 seed=range(3)", "model.K=2 model.m=64 seed=range(3)"],
     # All 8 orders, on a network a quarter of the size of the paper's (K=2, m=64).
-    "particle_order": ["model.K=1 model.m=32 seed=range(3)"],
+    "particle_order": ["model.K=1 model.m=32 seed=range(2)"],
 }
 # recipe=auto chooses K and m where they are null.
 AUTO = {

@@ -14,7 +14,7 @@ smooth: # the errors of stretches of trajectory, with the noise in the states es
   memory: [5, 100] # a round for each: over about how many steps errors count together
 tether: # long rollouts from perturbed states must stay on the surfaces that the data lie on
   iterations: 10
-  horizons: [128, 256, 512, 1024, 2048, 4096] # a round for each, in steps
+  horizons: [128, 256, 512, 1024, 1024, 2048, 2048, 4096, 2048, 2048] # a round for each, in steps
   strength: 10
 adam: # in place of the stages, for large networks
   epochs: 20000

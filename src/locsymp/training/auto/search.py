@@ -17,6 +17,7 @@ from locsymp.training.trainee import Trainee
 # Drifts of the long rollouts, in units of the data's spread.
 SETTLED = 1e-6
 SLIGHT = 0.03  # the runners-up of the trial need not finish
+HANDICAP = 10  # on the loss of the less general network, which a short trial flatters
 
 
 class AutoRecipe(Recipe):
@@ -31,7 +32,6 @@ class AutoRecipe(Recipe):
             "tried": 0,
             "iterations": 0,
             "round_began": 0.0,
-            "drift": math.inf,
             "stages": [],
         }
         self._number = -1
@@ -83,7 +83,10 @@ class AutoRecipe(Recipe):
             is_settled = current.is_judged and self._consider(current.stage)
             state |= {"round": state["round"] + 1, "iteration": 0, "round_began": state["seconds"]}
             if current.is_trial:
-                state["waiting"].append(self._snapshot() | {"loss": self.losses(state["theta"])[1]})
+                handicap = 1 if self.trainee.network.name == self.architectures[0].name else HANDICAP
+                state["waiting"].append(
+                    self._snapshot() | {"loss": handicap * self.losses(state["theta"])[1]}
+                )
             left = {each.stage for each in self.rounds[state["round"] :]}
             if current.is_trial or not left or (is_settled and left == {"tether"}):
                 self._go_on()
@@ -103,18 +106,20 @@ class AutoRecipe(Recipe):
     def _begin(self) -> None:
         number = self.state["tried"]
         self.state |= {"number": number, "tried": number + 1, "round": 0, "iteration": 0, "epoch": 0}
-        self.state |= {"theta": self.candidate.start, "damping": 1.0, "history": []}
+        self.state |= {"theta": self.candidate.start, "damping": 1.0, "history": [], "least_drift": 1.0}
 
     def _snapshot(self) -> dict[str, Any]:
-        kept = {key: self.state[key] for key in ("number", "round", "theta", "damping", "epoch")}
+        kept = {
+            key: self.state[key] for key in ("number", "round", "theta", "damping", "epoch", "least_drift")
+        }
         return kept | {"history": list(self.state["history"])}
 
     def _consider(self, stage: str) -> bool:
         """Keep the weights if they are the best so far; say whether tethering has nothing left to gain."""
         state, verdict = self.state, judge(self.candidate, self.state["theta"])
         state["stages"].append([state["number"], stage, *verdict])
-        has_stopped_falling = state["drift"] < verdict.drift < SLIGHT / 10
-        state["drift"] = verdict.drift
+        has_stopped_falling = state["least_drift"] < verdict.drift < SLIGHT / 10
+        state["least_drift"] = min(state["least_drift"], verdict.drift)
         best = state["best"]
         if not best or (bool(verdict.objection), verdict.score) < (bool(best["objection"]), best["score"]):
             state["best"] = {**self._snapshot(), **verdict._asdict(), "stage": stage}

@@ -19,11 +19,11 @@ from locsymp.training.auto.thinning import subset
 from locsymp.training.workers import in_order
 
 # Rough seconds of one core, which bound the iterations of a large problem.
-TRIAL_SECONDS, FIT_SECONDS, ROUND_SECONDS, ADAM_SECONDS = 3.0, 25.0, 4.0, 90.0
+TRIAL_SECONDS, FIT_SECONDS, ROUND_SECONDS, ADAM_SECONDS = 3.0, 25.0, 5.0, 90.0
 FEWEST_ITERATIONS = 3
 BLOCK_ITERATIONS = 10
 STALLED = 1e-4  # the mean gain of an iteration
-PERTURBATION = 3e-3  # of the drift that was last seen
+PERTURBATION = 3e-3  # of the least drift so far
 TETHERS = 2  # for as many threads
 WARM_UP, TRIAL = 30, 100
 
@@ -113,7 +113,7 @@ def _tethered(
 
     uncertainty = max(typical_error(trainee.train), typical_error(trainee.validation), 1e-14)
     if candidate.follows_orbits:  # one that is closely fitted but unstable yields only to large perturbations
-        uncertainty = max(uncertainty, PERTURBATION * state["drift"])
+        uncertainty = max(uncertainty, PERTURBATION * state["least_drift"])
     rng = np.random.default_rng([*candidate.seed, horizon])
     blocks = _smoothed(candidate, memory, state)
     cleaned = replace(candidate.train, starts=np.vstack([each.pairs.starts for each in blocks]))
