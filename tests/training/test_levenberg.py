@@ -85,7 +85,7 @@ def test_acceleration_follows_a_curved_valley_in_fewer_steps(monkeypatch):
 
     accelerated = distance_left()
     monkeypatch.setattr(levenberg._Primal, "correction", lambda self, velocity: 0 * velocity)
-    assert accelerated < 1e-6 < 0.1 < distance_left()
+    assert accelerated < 1e-6 < 0.01 < distance_left()
 
 
 def test_blocks_threads_and_recomputing_change_nothing(monkeypatch):

@@ -22,7 +22,8 @@ class FullBatch(LightningDataModule):
         self.data = data
 
     def train_dataloader(self) -> DataLoader:
-        return DataLoader([self.data.train], batch_size=None)  # type: ignore[arg-type]
+        batches: Any = [self.data.train]
+        return DataLoader(batches, batch_size=None, generator=torch.Generator())  # not the user's generator
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
         return batch  # a back end keeps its own copy, laid out for it
