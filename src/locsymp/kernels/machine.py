@@ -50,9 +50,8 @@ class Machine:
         states = np.empty((len(steps) + 1, *starts.shape), self.dtype)
         states[0] = starts
         if len(starts) > FEW_STATES or len(self.modules):
-            if not hasattr(self._of_thread, "work"):  # making it takes as long as one step of 100 states
-                self._of_thread.work = self._workspace(2 * self.program.widest)
-            rollout.roll_many(self.program, theta, steps, repeats, self._of_thread.work, states)
+            work = self._workspace(2 * self.program.widest)
+            rollout.roll_many(self.program, theta, steps, repeats, work, states)
         else:
             lanes = NARROW_BYTES // self.dtype.itemsize
             table = aligned_zeros((np.sum(-(-shears["m"] // lanes) * (shears["k"] + 2)), lanes), self.dtype)
@@ -65,7 +64,7 @@ class Machine:
         self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray, repeats: int = 1
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The states after `repeats` steps, and their Jacobians by the starts and by the weights."""
-        program = self.full.repeated(repeats)
+        program = self.full.repeated(repeats) if repeats > 1 else self.full
         work = self._workspace(_tape_rows(program), sums=(len(theta), self.lanes))
         ends, by_state, by_weight = (
             np.empty((*starts.shape, *last), self.dtype) for last in ((), (self.n,), (len(theta),))
@@ -85,7 +84,7 @@ class Machine:
         """The gradient of `weight` times the sum of squared errors."""
         work = self._gradient_workspace(theta)
         adam.full_gradient(self.program, self.modules, self._plain(theta), blocks, weight, work)
-        return work.d_theta
+        return work.d_theta.copy()
 
     def gradient_seconds(self, weights: int, samples: int) -> float:
         """Roughly what a gradient costs on one core, for planning work without a clock."""
@@ -126,9 +125,12 @@ class Machine:
     def _workspace(
         self, tape: int, sums: tuple[int, int] = (0, 0), weights: int = 0, collapsed: int = 0
     ) -> Workspace:
-        state = 4 * self.n, self.lanes
+        """Each thread keeps the last one of each kind: making one takes as long as a step of 100 states."""
+        kept, state = vars(self._of_thread), (4 * self.n, self.lanes)
         shapes = state, state, (self.lanes,), (tape, self.lanes), sums, (weights,), (collapsed,), (collapsed,)
-        return Workspace(*(aligned_zeros(shape, self.dtype) for shape in shapes))
+        if (kind := str(sums)) not in kept or len(kept[kind].tape) != tape:
+            kept[kind] = Workspace(*(aligned_zeros(shape, self.dtype) for shape in shapes))
+        return kept[kind]
 
 
 def _tape_rows(program: Program) -> int:

@@ -24,6 +24,8 @@ _libraries = cache(ThreadpoolController)
 @contextmanager
 def threads(count: int | None) -> Iterator[None]:
     """Let `in_order` use `count` threads. BLAS and torch get one each: their sums depend on the count."""
+    # Having freed a block this large, glibc reuses smaller ones and does not map fresh pages for each.
+    np.empty(30 * 2**20, np.uint8)
     count, torch_threads = count or cpu_count(), torch.get_num_threads()
     with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(count) as pool:
         token = _pool.set((pool, count) if count > 1 else None)

@@ -1,6 +1,7 @@
 """Residuals of single steps, plain or with the noise in the states estimated."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -65,12 +66,16 @@ class Steps:
         )
         return replace(self, pairs=cleaned, whitening=np.ascontiguousarray(factor))
 
+    @cached_property
+    def _deviations(self) -> np.ndarray | None:
+        return np.tile(self.noise_shape, len(self.pairs))[:, None] if (self.noise_shape != 1).any() else None
+
     def _whitened(self, values: np.ndarray) -> np.ndarray:
         values = np.ascontiguousarray(values.reshape(len(self), -1), np.float64)
         if self.whitening is not None:
             solve_lower(self.whitening, values)
-        elif (self.noise_shape != 1).any():
-            values /= np.tile(self.noise_shape, len(self.pairs))[:, None]
+        elif self._deviations is not None:
+            values /= self._deviations
         return values
 
 
