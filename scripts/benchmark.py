@@ -1,6 +1,6 @@
 """Speed beside eager PyTorch, torch.compile, JAX, BLAS and SciPy. Needs the extra `peers`.
 
-    python scripts/benchmark.py                 # about 15 minutes, much of it torch.compile compiling
+    python scripts/benchmark.py                 # about 20 minutes, much of it torch.compile compiling
     python scripts/benchmark.py --only adam
 
 Contenders take turns on one core, and every time is a median over the turns. Run nothing else meanwhile.
@@ -21,7 +21,8 @@ from unittest import mock
 
 import numpy as np
 import torch
-from contenders import jax_epochs, jax_rollout, torch_epochs
+from contenders import Epochs, jax_epochs, jax_rollout, torch_epochs
+from lightning import Trainer
 from peak import operations_of_an_epoch, peak_rate
 from scipy.integrate import solve_ivp
 from scipy.linalg import blas, lapack
@@ -32,7 +33,7 @@ from locsymp.cli.main import main as command
 from locsymp.systems.rigid_body import field
 from locsymp.training import gram
 from locsymp.training.train import check, train
-from locsymp.training.workers import threads
+from locsymp.training.workers import in_order, threads
 
 TURNS = 5
 RATE = 1e-3
@@ -45,63 +46,80 @@ def in_turns(contenders: dict[str, Callable[[], Any]], turns: int = TURNS) -> di
     return dict(zip(contenders, np.median(times, axis=0).tolist(), strict=True))
 
 
-def quietly(*words: str) -> None:
-    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()) as out:
-        with contextlib.redirect_stderr(out):
-            code = command(["train", *words, "report=false", "trainer.threads=1", f"hydra.run.dir={folder}"])
+def through_command(words: str) -> float:
+    """Run the command, and return the seconds in Lightning's `fit`: epochs, logging and checkpoints."""
+    took, fit = [], Trainer.fit
+
+    def timed(*arguments: Any, **options: Any) -> None:
+        took.append(seconds(partial(fit, *arguments, **options)))
+
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(Trainer, "fit", timed):
+        with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(out):
+            code = command(
+                ["train", *words.split(), "report=false", "trainer.threads=1", f"hydra.run.dir={folder}"]
+            )
         assert code == 0, out.getvalue()
+    return took[0]
+
+
+def race(system: str, peers: dict[str, tuple[Callable[..., Epochs], int]]) -> dict[str, float]:
+    """Microseconds an epoch. Each peer comes with how many times fewer epochs it runs than we do."""
+    count = EPOCHS[system]
+    words = f"model=symlocsymp recipe=paper system={system} recipe.epochs={count}"
+    case = Case.of(f"{words} recipe.learning_rate={RATE} recipe.final_learning_rate={RATE}")
+    recipe, results = check(case.config, case.data), {}
+    turns = {"locsymp": lambda: through_command(words) / count}
+    for name, (make, fewer) in peers.items():
+        epochs, number = make(recipe.trainee.network, case.data.train, RATE), count // fewer
+        results[f"compiling {name}"] = seconds(epochs, number) - seconds(epochs, number)
+        ours = recipe.adam.run(recipe.state["theta"], recipe.state["moments"], 0, min(number, 200))[0]
+        np.testing.assert_allclose(epochs(min(number, 200)), ours, atol=2e-4, err_msg=name)
+        turns[name] = lambda epochs=epochs, number=number: seconds(epochs, number) / number
+    medians = 1e6 * np.median([[turn() for turn in turns.values()] for _ in range(TURNS)], axis=0)
+    return (
+        results
+        | dict(zip(turns, medians, strict=True))
+        | {"operations": operations_of_an_epoch(recipe.trainee)}
+    )
 
 
 def adam() -> None:
-    """Ours is the whole command after its imports: data, logging, checkpoints and evaluation included."""
     on_one_core()
-    peak, against_jax = peak_rate(), []
+    peak, ratios = peak_rate(), []
     heading(
         "µs an epoch",
         "locsymp",
         "JAX",
-        "torch.compile",
         "eager",
         "JAX / locsymp",
         "eager / locsymp",
         "share of peak",
-        "compiling: JAX, torch.compile (s)",
+        "JAX compiles, s",
     )
-    for system, count in EPOCHS.items():
-        words = f"model=symlocsymp recipe=paper system={system} recipe.epochs={count}"
-        case = Case.of(f"{words} recipe.learning_rate={RATE} recipe.final_learning_rate={RATE}")
-        recipe = check(case.config, case.data)
-        problem = recipe.trainee.network, case.data.train, RATE
-        peers = {
-            "jax": (jax_epochs(*problem), count // 20),
-            "compiled": (torch_epochs(*problem, compiled=True), count // 400),
-            "eager": (torch_epochs(*problem), count // 800),
-        }
-        compiling = {}
-        for name, (epochs, number) in peers.items():
-            compiling[name] = seconds(epochs, number) - seconds(epochs, number)
-            ours = recipe.adam.run(recipe.state["theta"], recipe.state["moments"], 0, min(number, 200))[0]
-            np.testing.assert_allclose(epochs(min(number, 200)), ours, atol=2e-4, err_msg=name)
-        peers["locsymp"] = (lambda _, words=words: quietly(*words.split())), count
-        took = in_turns({name: partial(*each) for name, each in peers.items()})
-        ours, jax, compiled, eager = (
-            1e6 * took[name] / peers[name][1] for name in ("locsymp", "jax", "compiled", "eager")
-        )
-        share = operations_of_an_epoch(recipe.trainee) / (ours * 1e-6) / peak
-        against_jax.append(jax / ours)
+    for system in EPOCHS:
+        took = race(system, {"jax": (jax_epochs, 20), "eager": (torch_epochs, 800)})
+        ours, jax, eager = took["locsymp"], took["jax"], took["eager"]
+        ratios.append(jax / ours)
+        share = f"{1e6 * took['operations'] / ours / peak:.0%}"
+        row(system, ours, jax, eager, jax / ours, eager / ours, share, took["compiling jax"])
+    mean = np.exp(np.mean(np.log(ratios)))
+    print(f"\nGeometric mean against JAX: {mean:.1f}. Peak rate: {peak / 1e9:.0f} GFLOP/s.")
+
+
+def torch_compile() -> None:
+    """Apart, since it compiles for minutes."""
+    on_one_core()
+    heading("µs an epoch", "locsymp", "torch.compile", "eager", "eager / torch.compile", "compiling, s")
+    for system in EPOCHS:
+        took = race(system, {"it": (partial(torch_epochs, compiled=True), 400), "eager": (torch_epochs, 800)})
         row(
             system,
-            ours,
-            jax,
-            compiled,
-            eager,
-            jax / ours,
-            eager / ours,
-            f"{share:.0%}",
-            f"{compiling['jax']:.1f}, {compiling['compiled']:.0f}",
+            took["locsymp"],
+            took["it"],
+            took["eager"],
+            took["eager"] / took["it"],
+            took["compiling it"],
         )
-    mean = np.exp(np.mean(np.log(against_jax)))
-    print(f"\nGeometric mean against JAX: {mean:.1f}. Peak rate: {peak / 1e9:.0f} GFLOP/s.")
 
 
 def to_loss() -> None:
@@ -207,8 +225,8 @@ def cores() -> None:
     """A whole fit to 30,000 pairs on the sphere."""
     on_one_core()
     os.sched_setaffinity(0, ALL_CORES)
-    heading("recipe", "seconds on 1 core", "on 2", "ratio", "same weights")
-    for recipe in "paper recipe.epochs=2000", "auto recipe.fit.iterations=300":
+    heading("recipe", "seconds on 1 core", "on 2", "ratio", "the machine's ratio", "same weights")
+    for recipe, turns in ("paper recipe.epochs=1000", 3), ("auto", 1):
         words = f"model=symlocsymp system=rigid_body_whole data.N=30000 recipe={recipe}"
         weights: list[torch.Tensor] = []
 
@@ -217,8 +235,18 @@ def cores() -> None:
             weights.append(torch.nn.utils.parameters_to_vector(model.parameters()))
 
         cases = {count: Case.of(f"{words} trainer.threads={count}") for count in "12"}
-        one, two = in_turns({count: partial(fit, case) for count, case in cases.items()}, 3).values()
-        row(recipe, one, two, one / two, all(torch.equal(each, weights[0]) for each in weights))
+        contenders = {count: partial(fit, case) for count, case in cases.items()}
+        contenders |= {f"ideal {count}": partial(_independent_products, count) for count in (1, 2)}
+        one, two, ideal_one, ideal_two = in_turns(contenders, turns).values()
+        is_repeatable = all(torch.equal(each, weights[0]) for each in weights)
+        row(recipe, one, two, one / two, ideal_one / ideal_two, is_repeatable)
+
+
+def _independent_products(count: int) -> None:
+    """Work that needs no waiting, since a virtual machine may not get two whole cores."""
+    matrix = np.ones((700, 700))
+    with threads(count):
+        list(in_order(lambda _: [matrix @ matrix for _ in range(40)], range(2)))
 
 
 def start_up() -> None:
@@ -243,4 +271,4 @@ def _cache_files(folder: str) -> set[tuple[Path, int]]:
 
 
 if __name__ == "__main__":
-    main(__doc__, [start_up, cores, adam, to_loss, levenberg, rollout])
+    main(__doc__, [start_up, cores, adam, torch_compile, to_loss, levenberg, rollout])
