@@ -43,7 +43,7 @@ def configure(overrides: str) -> dict[str, Any]:
 
 
 def eager_paper_seconds(system: str) -> float:
-    """What the paper's epochs take in eager PyTorch, from a second's worth of them."""
+    """What the paper's epochs take in eager PyTorch, extrapolated from five short runs."""
     case = Case.of(f"model=symlocsymp recipe=paper system={system}")
     epochs = torch_epochs(check(case.config, case.data).trainee.network, case.data.train, 1e-3)
     count = 1 + int(3 / seconds(epochs, 10))

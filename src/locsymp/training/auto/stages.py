@@ -77,8 +77,8 @@ def rounds_of(candidate: Candidate, settings: dict[str, Any]) -> Iterator[Round]
     if not candidate.follows_orbits:
         # Lone pairs have nothing to smooth, but the fit may have left some out.
         memories = memories[-1:] if len(candidate.sample) < len(candidate.train) else []
+    cost = candidate.iteration_seconds(candidate.train)
     for memory in memories:
-        cost = candidate.iteration_seconds(candidate.train)
         yield lm_round(
             "smooth", smooth["iterations"], partial(_smoothed, candidate, memory), ROUND_SECONDS, cost
         )
