@@ -1,11 +1,13 @@
 """SymLocSympNet and its Adam loop in plain PyTorch and in JAX, each written to be as fast as it can be.
 
 All take the weights of a locsymp network, so that a benchmark can check that they compute the same thing.
-Like the kernels, they merge the two middle half steps and collapse a linear module to one row of weights.
+Like the kernels, they merge the two middle half steps, collapse a linear module to one row of weights, and
+add up the rows of neighbours that move the same column.
 """
 
 from collections.abc import Callable
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -36,21 +38,38 @@ def modules_in_turn(network: SymLocSympNet) -> list[tuple[int, int, int, float]]
     ]
 
 
+def merged_shears(network: SymLocSympNet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For a linear network: each shear's column, its share of each module's row, and each module's tie."""
+    runs = [list(run) for _, run in groupby(modules_in_turn(network), lambda each: each[1])]
+    shares = np.zeros((len(runs), len(network.shears)), np.float32)
+    for shear, run in zip(shares, runs, strict=True):
+        for index, _, _, fraction in run:
+            shear[index] += fraction
+    return np.array([run[0][1] for run in runs]), shares, np.array([each.tie for each in network.shears])
+
+
 def torch_epochs(network: SymLocSympNet, pairs: Pairs, rate: float, compiled: bool = False) -> Epochs:
     starts, ends, h = (torch.tensor(each.T, dtype=torch.float32) for each in vars(pairs).values())
     schedule = modules_in_turn(network)
+    columns, *constants = merged_shears(network)
+    (shares, ties), modules = map(torch.tensor, constants), torch.arange(len(network.shears))
 
-    def loss(W: torch.Tensor, w: torch.Tensor, b: torch.Tensor | None = None) -> torch.Tensor:
-        y, W, w = list(starts), W.unbind(), w.unbind()
-        b = None if b is None else b[..., None].unbind()
+    def nonlinear(W: torch.Tensor, w: torch.Tensor, b: torch.Tensor) -> torch.Tensor:
+        y, W, w, b = list(starts), W.unbind(), w.unbind(), b[..., None].unbind()
         outer = {index: w[index] * W[index][:, tie] for index, _, tie, _ in schedule}
-        rows = {index: outer[index] @ W[index] for index in outer} if b is None else {}
         for index, moved, _, fraction in schedule:
             z = torch.stack(y[:moved] + y[moved + 1 :])
-            g = rows[index] @ z if b is None else outer[index] @ torch.addmm(b[index], W[index], z).sigmoid()
+            g = outer[index] @ torch.addmm(b[index], W[index], z).sigmoid()
             y[moved] = torch.addcmul(y[moved], h, g, value=fraction)
         return torch.nn.functional.mse_loss(torch.stack(y), ends)
 
+    def linear(W: torch.Tensor, w: torch.Tensor) -> torch.Tensor:
+        y, rows = list(starts), shares @ torch.einsum("lm,lmk->lk", w * W[modules, :, ties], W)
+        for moved, row in zip(moves, rows.unbind(), strict=True):
+            y[moved] = torch.addcmul(y[moved], h, row @ torch.stack(y[:moved] + y[moved + 1 :]))
+        return torch.nn.functional.mse_loss(torch.stack(y), ends)
+
+    moves, loss = columns.tolist(), linear if network.settings["activation"] == "linear" else nonlinear
     objective = torch.compile(loss, fullgraph=True, dynamic=False) if compiled else loss
 
     def epochs(count: int) -> np.ndarray:
@@ -72,7 +91,7 @@ def jax_step(network: SymLocSympNet) -> Callable[..., Any]:
     import jax.numpy as jnp
 
     schedule = modules_in_turn(network)
-    index, moved, tie, fraction = map(np.array, zip(*schedule, strict=True))
+    moved, shares, ties = merged_shears(network)
 
     def nonlinear(weights: Any, y: Any, h: Any) -> Any:
         (W, w, b), y = weights, list(y)
@@ -84,9 +103,7 @@ def jax_step(network: SymLocSympNet) -> Callable[..., Any]:
 
     def linear(weights: Any, y: Any, h: Any) -> Any:
         W, w = weights
-        modules = np.arange(len(W))
-        tied = W[modules, :, tie[: len(W)]]
-        rows = jnp.einsum("lm,lmk->lk", w * tied, W)[index] * fraction[:, None].astype(np.float32)
+        rows = shares @ jnp.einsum("lm,lmk->lk", w * W[np.arange(len(W)), :, ties], W)
         others = np.array([np.delete(np.arange(len(y)), column) for column in moved])
         rows = jnp.zeros((len(rows), len(y)), rows.dtype).at[np.arange(len(rows))[:, None], others].set(rows)
 

@@ -35,7 +35,7 @@ def _multiply_adds(memory: np.ndarray, rounds: int, chains: int) -> None:
 
 def operations_of_an_epoch(trainee: Trainee) -> int:
     """Only the real samples count, not the lanes that pad them, and only the work on neurons and weights."""
-    shears, weights = trainee.network.program.shears, len(trainee.initial_weights)
+    shears, weights = trainee.backend.program.shears, len(trainee.initial_weights)
     if trainee.network.settings["activation"] == "linear":
         # A row of k weights: 2k forward and 4k back. Collapsing takes 2 a weight, and 3 on the way back.
         return len(trainee.train) * int(np.sum(6 * shears["k"])) + (5 + ADAM) * weights

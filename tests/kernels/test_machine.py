@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from locsymp.kernels.machine import Machine
+from locsymp.kernels.adam import update
+from locsymp.kernels.machine import CACHED_BYTES, Machine
+from locsymp.kernels.simd import NARROW_BYTES
 from locsymp.networks.layers import ACTIVATIONS
 from locsymp.training.torch_backend import TorchBackend
 from tests.networks.support import COMPILED, flat, networks, randomised
@@ -16,8 +18,8 @@ each_precision = pytest.mark.parametrize("dtype", TOLERANCES)
 each_network = pytest.mark.parametrize("name", COMPILED)
 
 
-def compilable(name):
-    return networks(name, **({"l": 1} if name == "vpnn" else {}))
+def compilable(name, **fixed):
+    return networks(name, **fixed, **({"l": 1} if name == "vpnn" else {}))
 
 
 def backends(network, dtype="float64"):
@@ -54,6 +56,13 @@ def test_gradient(name, dtype, data, count):
     assert_close(*gradients, dtype)
 
 
+def test_gradient_of_a_network_too_large_for_vector_sums():
+    network = randomised("oblique", spread=0.05, n=40, K=1, m=40)
+    assert len(flat(network)) * NARROW_BYTES > CACHED_BYTES
+    pairs = pairs_for(network, 45)
+    assert_close(*(each.gradient(flat(network), each.pack(*pairs), 0.1) for each in backends(network)))
+
+
 @each_network
 @given(st.data(), st.integers(1, 2))
 def test_jacobians(name, data, repeats):
@@ -64,19 +73,47 @@ def test_jacobians(name, data, repeats):
         assert_close(ours, theirs)
 
 
+def after_adam(backend, network, square=0):
+    """The weights and both moments, after two calls."""
+    theta, batch = flat(network).astype(backend.dtype), backend.pack(*pairs_for(network, 20))
+    moments = np.outer([0, square], np.ones(len(theta))).astype(backend.dtype)
+    for done in 0, 3:
+        backend.adam(theta, moments, batch, 0.05, done, np.array([1e-2, 5e-3, 1e-3]))
+    return theta, *moments
+
+
 @each_network
 @pytest.mark.parametrize("activation", ACTIVATIONS)
 def test_adam_iterates_also_across_blocks(name, activation):
     network = randomised(name, n=12 if activation == "linear" else 3, m=4, activation=activation)
-    results = []
-    for backend in backends(network):
-        theta, batch = flat(network), backend.pack(*pairs_for(network, 20))
-        moments = np.zeros((2, len(theta)))
-        for done in 0, 3:
-            backend.adam(theta, moments, batch, 0.05, done, np.array([1e-2, 5e-3, 1e-3]))
-        results.append(theta)
-    assert np.abs(results[0] - flat(network)).max() > 1e-2
-    assert_allclose(*results, atol=1e-9)
+    ours, theirs = (after_adam(each, network)[0] for each in backends(network))
+    assert np.abs(ours - flat(network)).max() > 1e-2
+    assert_allclose(ours, theirs, atol=1e-9)
+
+
+@each_network
+@each_precision
+@given(st.data())
+def test_adam_on_collapsed_modules(name, dtype, data):
+    network = data.draw(compilable(name, activation="linear"))
+    # From a second moment of 0, Adam would magnify the rounding errors of a vanishing gradient.
+    results = (after_adam(each, network, square=1e-5) for each in backends(network, dtype))
+    for ours, theirs in zip(*results, strict=True):
+        assert_close(ours, theirs, dtype)
+
+
+def test_linear_neighbours_that_move_one_column_are_one_shear():
+    network = randomised("symlocsymp", n=35, m=1, activation="linear")
+    assert len(Machine(network.program, "float32").program.shears) == 2 * 35 - 1
+
+
+@each_precision
+def test_moments_without_a_gradient_never_turn_denormal(dtype):
+    theta, (mean, square) = np.ones(1, dtype), np.full((2, 1), np.finfo(dtype).tiny * 10, dtype)
+    for epoch in range(1, 5000):
+        update(theta, np.zeros(1, dtype), mean, square, epoch, 1e-2)
+    assert min(mean[0], square[0]) > np.finfo(dtype).tiny
+    assert theta == 1
 
 
 @each_precision

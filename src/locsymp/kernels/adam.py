@@ -1,26 +1,26 @@
 """The loss's gradient, and whole epochs of Adam without a return to Python."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from locsymp.kernels.jit import kernel
+from locsymp.kernels.jit import inline, kernel
 from locsymp.kernels.linear import collapse, collapse_back
 from locsymp.kernels.shear import backward, forward
-from locsymp.kernels.simd import narrow, total, wide
+from locsymp.kernels.simd import narrow_or_single, total, wide
 
 BETA1, BETA2, EPSILON = 0.9, 0.999, 1e-8
 
 
 @kernel
-def _gradient(program: Any, theta: Any, blocks: Any, weight: float, work: Any, d_theta: Any) -> None:
+def gradient(program: Any, theta: Any, blocks: Any, weight: float, work: Any, d_theta: Any) -> None:
     """Write the gradient of `weight` times the sum of squared errors.
 
     `blocks` is (B, 2n + 1, lanes): starts, ends and the step. Unused lanes are zero, so have no error.
     """
     n = len(program.mirror)
-    y, d_y, tape, sums = wide(work.y), wide(work.d_y), wide(work.tape), narrow(work.sums)
+    y, d_y, tape, sums = wide(work.y), wide(work.d_y), wide(work.tape), narrow_or_single(work.sums)
     for block in blocks:
         pairs = wide(block)
         for column in range(n):
@@ -39,26 +39,53 @@ def full_gradient(program: Any, modules: Any, theta: Any, blocks: Any, weight: f
     """Write `work.d_theta`. With `modules`, the program is the collapsed one."""
     if len(modules):
         collapse(modules, theta, work.collapsed)
-        _gradient(program, work.collapsed, blocks, weight, work, work.d_collapsed)
+        gradient(program, work.collapsed, blocks, weight, work, work.d_collapsed)
         collapse_back(modules, theta, work.d_collapsed, work.d_theta)
     else:
-        _gradient(program, theta, blocks, weight, work, work.d_theta)
+        gradient(program, theta, blocks, weight, work, work.d_theta)
+
+
+class Step(NamedTuple):
+    """The numbers of one update, in the precision of the weights."""
+
+    size: float
+    unbias: float
+    epsilon: float
+    keep: tuple[float, float]  # of each moment
+    take: tuple[float, float]
+    negligible: float  # added to the moments, which would decay into slow denormal numbers
+
+
+@inline
+def step_of(theta: Any, epoch: int, rate: float) -> Step:
+    """Adam's step number `epoch`, counted from 1, as torch.optim.Adam takes it."""
+    real = theta.dtype.type
+    return Step(
+        real(rate / (1 - BETA1 ** float(epoch))),
+        real(1 / math.sqrt(1 - BETA2 ** float(epoch))),
+        real(EPSILON),
+        (real(BETA1), real(BETA2)),
+        (real(1 - BETA1), real(1 - BETA2)),
+        real(np.finfo(theta.dtype).tiny * 1e6),
+    )
+
+
+@inline
+def descend(state: Any, index: int, slope: Any, step: Step) -> Any:
+    """Update a weight and its two moments, or a vector of each, and return the weight."""
+    theta, mean, square = state
+    first = step.take[0] * slope + (step.keep[0] * mean[index] + step.negligible)
+    second = step.take[1] * slope * slope + (step.keep[1] * square[index] + step.negligible)
+    moved = theta[index] - step.size * (first / (math.sqrt(second) * step.unbias + step.epsilon))
+    theta[index], mean[index], square[index] = moved, first, second
+    return moved
 
 
 @kernel
 def update(theta: Any, d_theta: Any, mean: Any, square: Any, epoch: int, rate: float) -> None:
-    """Adam's step number `epoch`, counted from 1, as torch.optim.Adam takes it."""
-    real = theta.dtype.type
-    step = real(rate / (1 - BETA1 ** float(epoch)))
-    unbias = real(1 / math.sqrt(1 - BETA2 ** float(epoch)))
-    negligible = real(np.finfo(theta.dtype).tiny * 1e3)  # moments would decay into slow denormal numbers
+    step = step_of(theta, epoch, rate)
     for index in range(len(theta)):
-        slope = d_theta[index]
-        first = mean[index] + real(1 - BETA1) * (slope - mean[index])
-        second = real(BETA2) * square[index] + real(1 - BETA2) * slope * slope
-        mean[index] = real(0) if abs(first) < negligible else first
-        square[index] = real(0) if second < negligible else second
-        theta[index] -= step * first / (math.sqrt(second) * unbias + real(EPSILON))
+        descend((theta, mean, square), index, d_theta[index], step)
 
 
 @kernel

@@ -2,14 +2,16 @@
 
 import math
 import threading
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from locsymp.kernels import adam, jacobian, linear, rollout
+from locsymp.kernels import adam, jacobian, linear, linear_adam, rollout
 from locsymp.kernels.program import ACTIVATIONS, NONE, Program
 from locsymp.kernels.simd import NARROW_BYTES, WIDE_BYTES
 
+CACHED_BYTES = 2**21  # a gradient whose sums would take more as vectors keeps them as numbers
 FEW_STATES = 4  # up to here, one rollout after the other beats a mostly empty vector
 
 
@@ -40,20 +42,22 @@ class Machine:
         self.n, self.lanes = len(program.mirror), WIDE_BYTES // self.dtype.itemsize
         collapses = ACTIVATIONS[program.activation] == "linear" and (program.shears["v"] == NONE).all()
         self.program, self.modules = program.collapsed() if collapses else (program, program.shears[:0])
+        self._collapsed_size = int((self.modules["row"] + self.modules["k"]).max(initial=0))
+        self._recorded_rows = _recorded_rows(program)
         self._of_thread = threading.local()
 
     def rollout(
         self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray, repeats: int = 1
     ) -> np.ndarray:
         """States (T + 1, N, n) from `starts` (N, n); each of `steps` (T, N or 1) is taken `repeats` times."""
-        theta, steps, shears = self._collapsed(theta), self._plain(steps), self.program.shears
+        theta, steps = self._collapsed(theta), self._plain(steps)
         states = np.empty((len(steps) + 1, *starts.shape), self.dtype)
         states[0] = starts
         if len(starts) > FEW_STATES or len(self.modules):
             work = self._workspace(2 * self.program.widest)
             rollout.roll_many(self.program, theta, steps, repeats, work, states)
         else:
-            lanes = NARROW_BYTES // self.dtype.itemsize
+            shears, lanes = self.program.shears, NARROW_BYTES // self.dtype.itemsize
             table = aligned_zeros((np.sum(-(-shears["m"] // lanes) * (shears["k"] + 2)), lanes), self.dtype)
             rollout.roll_few(
                 self.program, theta, steps, repeats, table, np.zeros(4 * self.n, self.dtype), states
@@ -65,10 +69,10 @@ class Machine:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The states after `repeats` steps, and their Jacobians by the starts and by the weights."""
         program = self.full.repeated(repeats) if repeats > 1 else self.full
-        work = self._workspace(_tape_rows(program), sums=(len(theta), self.lanes))
-        ends, by_state, by_weight = (
-            np.empty((*starts.shape, *last), self.dtype) for last in ((), (self.n,), (len(theta),))
-        )
+        tape = program.widest + repeats * self._recorded_rows
+        work, ends = self._workspace(tape, (len(theta), self.lanes)), np.empty(starts.shape, self.dtype)
+        by_state = np.empty((*starts.shape, self.n), self.dtype)
+        by_weight = np.empty((*starts.shape, len(theta)), self.dtype)
         arguments = map(self._plain, (theta, starts, steps))
         jacobian.linearise(program, *arguments, work, ends, by_state, by_weight)
         return ends, by_state, by_weight
@@ -103,7 +107,24 @@ class Machine:
     ) -> None:
         """Advance `theta` and `moments` (2, P) in place by one epoch for each of `rates`."""
         work = self._gradient_workspace(theta)
-        adam.epochs(self.program, self.modules, theta, blocks, weight, work, moments, done, rates)
+        if (layout := self._layout) is None:
+            adam.epochs(self.program, self.modules, theta, blocks, weight, work, moments, done, rates)
+            return
+        arrays, state = (theta, *moments), aligned_zeros((3, *layout.shape), self.dtype)
+        for array, laid_out in zip(arrays, state, strict=True):
+            laid_out.ravel()[layout.weights] = array
+        rows = aligned_zeros((2, state[0, :, 0, 1:].size), self.dtype)
+        linear.collapse(self.modules, theta, work.collapsed)
+        linear_adam.epochs(
+            self.program, self.modules, layout.rows, state, rows, blocks, weight, work, done, rates
+        )
+        for array, laid_out in zip(arrays, state, strict=True):
+            array[:] = laid_out.take(layout.weights)
+
+    @cached_property
+    def _layout(self) -> linear_adam.Layout | None:
+        are_alike = len(np.unique(self.modules[["m", "k"]])) == 1 and (self.modules["tie"] != NONE).all()
+        return linear_adam.Layout.of(self.modules, NARROW_BYTES // self.dtype.itemsize) if are_alike else None
 
     def _plain(self, array: np.ndarray) -> np.ndarray:
         """One layout, since Numba would compile again for any other."""
@@ -112,26 +133,28 @@ class Machine:
     def _collapsed(self, theta: np.ndarray) -> np.ndarray:
         if not len(self.modules):
             return self._plain(theta)
-        collapsed = np.empty(self.modules["k"].sum(), self.dtype)
+        collapsed = np.empty(self._collapsed_size, self.dtype)
         linear.collapse(self.modules, self._plain(theta), collapsed)
         return collapsed
 
     def _gradient_workspace(self, theta: np.ndarray) -> Workspace:
-        size = len(self._collapsed(theta))
+        size = self._collapsed_size or len(theta)
+        lanes = (NARROW_BYTES // self.dtype.itemsize,) if size * NARROW_BYTES <= CACHED_BYTES else ()
         return self._workspace(
-            _tape_rows(self.program), (size, NARROW_BYTES // self.dtype.itemsize), len(theta), size
+            self.program.widest + _recorded_rows(self.program), (size, *lanes), len(theta), size
         )
 
     def _workspace(
-        self, tape: int, sums: tuple[int, int] = (0, 0), weights: int = 0, collapsed: int = 0
+        self, tape: int, sums: tuple[int, ...] = (0, 0), weights: int = 0, collapsed: int = 0
     ) -> Workspace:
         """Each thread keeps the last one of each kind: making one takes as long as a step of 100 states."""
-        kept, state = vars(self._of_thread), (4 * self.n, self.lanes)
-        shapes = state, state, (self.lanes,), (tape, self.lanes), sums, (weights,), (collapsed,), (collapsed,)
-        if (kind := str(sums)) not in kept or len(kept[kind].tape) != tape:
-            kept[kind] = Workspace(*(aligned_zeros(shape, self.dtype) for shape in shapes))
-        return kept[kind]
+        kept = vars(self._of_thread).setdefault("workspaces", {})
+        if sums not in kept or len(kept[sums].tape) != tape:
+            state, lanes = (4 * self.n, self.lanes), self.lanes
+            shapes = state, state, (lanes,), (tape, lanes), sums, (weights,), (collapsed,), (collapsed,)
+            kept[sums] = Workspace(*(aligned_zeros(shape, self.dtype) for shape in shapes))
+        return kept[sums]
 
 
-def _tape_rows(program: Program) -> int:
-    return program.widest + int(program.shears["m"].sum()) + len(program.shears)
+def _recorded_rows(program: Program) -> int:
+    return int(program.shears["m"].sum()) + len(program.shears)

@@ -49,14 +49,23 @@ def _excite(program: Any, shear: Any, theta: Any, y: Any, tape: Any, top: int) -
 
 
 @inline
+def _row_times(program: Any, shear: Any, theta: Any, y: Any) -> Any:
+    """W . z for a single row, in two sums, since each addition must wait for the one before."""
+    k, W, inputs = shear.k, shear.W, shear.inputs
+    even, odd = y[at(program.rows, inputs)] * at(theta, W) if k % 2 else filled(y, 0), filled(y, 0)
+    for j in range(k % 2, k, 2):
+        even += y[at(program.rows, inputs + j)] * at(theta, W + j)
+        odd += y[at(program.rows, inputs + j + 1)] * at(theta, W + j + 1)
+    return even + odd
+
+
+@inline
 def output(program: Any, shear: Any, theta: Any, y: Any, tape: Any, top: int) -> Any:
     """g(z). The activations stay in tape[top : top + m]."""
     m, k, W, w, tie, activation = shear.m, shear.k, shear.W, shear.w, shear.tie, program.activation
     g = filled(y, 0 if shear.constant == NONE else at(theta, shear.constant))
     if activation == COLLAPSED:
-        for j in range(k):
-            g += y[at(program.rows, shear.inputs + j)] * at(theta, W + j)
-        return g
+        return _row_times(program, shear, theta, y)
     _excite(program, shear, theta, y, tape, top)
     if activation == SIGMOID:  # spelled out, to take the choice out of the loop
         for i in range(m):
@@ -94,16 +103,42 @@ def _amplitudes_back(
 
 
 @inline
+def _weight_back(theta: Any, index: int, z: Any, d_x: Any, sums: Any) -> Any:
+    """For x = theta[index] z: add the weight's adjoint to `sums`, and return that of z."""
+    sums[index] += product(d_x, z, sums)
+    return d_x * at(theta, index)
+
+
+@inline
+def _excite_back(program: Any, shear: Any, theta: Any, y: Any, tape: Any, d_y: Any, sums: Any) -> None:
+    """The adjoints of W and the inputs; two inputs at a time, whose additions do not wait for each other."""
+    m, k, W, inputs = shear.m, shear.k, shear.W, shear.inputs
+    if k % 2:
+        row = at(program.rows, inputs)
+        z, d_z = y[row], d_y[row]
+        for i in range(m):
+            d_z += _weight_back(theta, W + i * k, z, tape[i], sums)
+        d_y[row] = d_z
+    for j in range(k % 2, k, 2):
+        row, other = at(program.rows, inputs + j), at(program.rows, inputs + j + 1)
+        first, second, d_first, d_second = y[row], y[other], d_y[row], d_y[other]
+        for i in range(m):
+            d_x = tape[i]
+            d_first += _weight_back(theta, W + i * k + j, first, d_x, sums)
+            d_second += _weight_back(theta, W + i * k + j + 1, second, d_x, sums)
+        d_y[row], d_y[other] = d_first, d_second
+
+
+@inline
 def output_back(
     program: Any, shear: Any, theta: Any, y: Any, tape: Any, top: int, d_g: Any, d_y: Any, sums: Any
 ) -> None:
     """Add the adjoints of the inputs to `d_y`, and those of the weights to `sums`."""
-    m, k, W, inputs = shear.m, shear.k, shear.W, shear.inputs
+    k, W, inputs = shear.k, shear.W, shear.inputs
     if program.activation == COLLAPSED:
         for j in range(k):
             row = at(program.rows, inputs + j)
-            sums[W + j] += product(d_g, y[row], sums)
-            d_y[row] += d_g * at(theta, W + j)
+            d_y[row] += _weight_back(theta, W + j, y[row], d_g, sums)
         return
     if shear.constant != NONE:
         sums[shear.constant] += product(d_g, 1.0, sums)
@@ -113,11 +148,4 @@ def output_back(
         if program.activation == SWISH:  # its slope does not follow from its value
             _excite(program, shear, theta, y, tape, 0)
         _amplitudes_back(program.activation, shear, theta, tape, top, d_g, sums)
-    for j in range(k):
-        row = at(program.rows, inputs + j)
-        z, d_z = y[row], d_y[row]
-        for i in range(m):
-            d_x = tape[i]
-            sums[W + i * k + j] += product(d_x, z, sums)
-            d_z += d_x * at(theta, W + i * k + j)
-        d_y[row] = d_z
+    _excite_back(program, shear, theta, y, tape, d_y, sums)

@@ -52,7 +52,8 @@ class Instruction:
 
 _COPIED = ("m", "k", "W", "w", "b", "v", "constant", "tie", "mirrored", "transforms")
 _RECORD = np.dtype(
-    [(name, np.int64) for name in (*_COPIED, "inputs", "moved", "moved_count")] + [("fraction", np.float64)]
+    [(name, np.int64) for name in (*_COPIED, "inputs", "moved", "moved_count", "row")]
+    + [("fraction", np.float64)]
 )
 
 
@@ -70,7 +71,7 @@ class Program(NamedTuple):
         records = []
         for each in instructions:
             lists = len(rows), len(rows) + each.k, len(each.moved)
-            records.append((*(getattr(each, name) for name in _COPIED), *lists, each.fraction))
+            records.append((*(getattr(each, name) for name in _COPIED), *lists, NONE, each.fraction))
             rows += [*each.input_rows(len(mirror)), *each.moved]
         angles = sorted({column for each in instructions for column in each.angle_inputs})
         return cls(
@@ -86,9 +87,17 @@ class Program(NamedTuple):
         return self._replace(shears=np.tile(self.shears, times))
 
     def collapsed(self) -> tuple[Self, np.ndarray]:
-        """For the linear activation: the same map with a row of k weights a module, and those modules."""
+        """For the linear activation: the same map with a row of k weights for each shear, and the modules.
+
+        A module adds its `fraction` of Wᵀ(w ∘ W_tie) to the collapsed weights from its `row` on.
+        Neighbours that move the same column commute, so they share a row and act as one shear.
+        """
         _, first, module_of = np.unique(self.shears["w"], return_index=True, return_inverse=True)
         modules, shears = self.shears[first], self.shears.copy()
-        shears["W"] = (np.cumsum(modules["k"]) - modules["k"])[module_of]
-        shears["m"] = 0
-        return self._replace(shears=shears, activation=COLLAPSED, widest=0), modules
+        leads = np.diff(self.rows[modules["moved"]], prepend=NONE) != 0
+        leader = np.flatnonzero(leads)[np.cumsum(leads) - 1]
+        fractions = np.bincount(module_of, shears["fraction"] * (shears["mirrored"] == 0))
+        modules["fraction"] = fractions / fractions[leader]
+        modules["row"] = np.cumsum(modules["k"] * leads) - modules["k"]
+        shears["W"], shears["m"] = modules["row"][module_of], 0
+        return self._replace(shears=shears[leads[module_of]], activation=COLLAPSED, widest=0), modules

@@ -63,6 +63,13 @@ def _parts(builder: Any, value: Any, count: int) -> list[Any]:
     ]
 
 
+def _folded(builder: Any, value: Any, count: int) -> Any:
+    """Halves added until `count` lanes are left."""
+    while value.type.count > count:
+        value = builder.fadd(*_parts(builder, value, value.type.count // 2))
+    return value
+
+
 def _lanewise(function: Callable[..., Any], arity: int, emit: Callable[..., Any]) -> None:
     """Teach Numba `function` on vectors. A number among the arguments takes the vector's precision."""
 
@@ -110,24 +117,25 @@ for _name in "add", "sub", "mul":
 _lanewise(operator.truediv, 2, _arithmetic("fdiv"))
 _lanewise(at_least, 2, lambda builder, x, y: builder.select(builder.fcmp_ordered(">", y, x), y, x))
 _lanewise(at_most, 2, lambda builder, x, y: builder.select(builder.fcmp_ordered("<", y, x), y, x))
-_lanewise(math.cos, 1, _library("cos"))
-_lanewise(math.sin, 1, _library("sin"))
+for _name in "cos", "sin", "sqrt":
+    _lanewise(getattr(math, _name), 1, _library(_name))
 
 
-def _rows_of(size: int) -> Any:
+def _rows_of(size: Callable[[Any], int]) -> Any:
     @intrinsic
     def rows(_: Any, array: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             memory = context.make_array(array)(context, builder, values[0]).data
             return builder.bitcast(memory, context.get_value_type(signature.return_type))
 
-        return Rows(Vector(array.dtype, size))(array), generate
+        return Rows(Vector(array.dtype, size(array)))(array), generate
 
     return rows
 
 
-wide = _rows_of(WIDE_BYTES)
-narrow = _rows_of(NARROW_BYTES)
+wide = _rows_of(lambda _: WIDE_BYTES)
+narrow = _rows_of(lambda _: NARROW_BYTES)
+narrow_or_single = _rows_of(lambda array: NARROW_BYTES if array.ndim == 2 else array.dtype.bitwidth // 8)
 
 
 @intrinsic
@@ -175,11 +183,11 @@ def product(_: Any, x: Any, y: Any, rows: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         factors = (_as_vector(context, builder, *pair, x) for pair in zip(values, (x, y), strict=False))
-        parts = zip(*(_parts(builder, factor, rows.vector.count) for factor in factors), strict=True)
-        first, *others = (builder.fmul(*pair, flags=["contract"]) for pair in parts)
-        for other in others:
-            first = builder.fadd(first, other, flags=["contract"])
-        return first
+        if rows.vector == x:
+            return builder.fmul(*factors, flags=["contract"])
+        halves = zip(*(_parts(builder, factor, x.count // 2) for factor in factors), strict=True)
+        terms = (builder.fmul(*pair, flags=["contract"]) for pair in halves)
+        return _folded(builder, builder.fadd(*terms, flags=["contract"]), rows.vector.count)
 
     return rows.vector(x, y, rows), generate
 
@@ -189,10 +197,7 @@ def total(_: Any, x: Any) -> Any:
     """The sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value = values[0]
-        while value.type.count > 1:
-            value = builder.fadd(*_parts(builder, value, value.type.count // 2))
-        return builder.extract_element(value, ir.IntType(32)(0))
+        return builder.extract_element(_folded(builder, values[0], 1), ir.IntType(32)(0))
 
     return x.dtype(x), generate
 
