@@ -170,7 +170,7 @@ def _levenberg_row(case: Case) -> tuple:
                 fit.advance(state, 10)
             done.append(state["iteration"] - 1)
 
-        with mock.patch.object(gram, "dpotrf", wraps=gram.dpotrf) as factorise:
+        with mock.patch.object(gram, "_potrf", wraps=gram._potrf) as factorise:
             iterate()
         J = np.random.default_rng(0).standard_normal((case.data.train.ends.size, recipe.candidate.size))
         positive, r = np.asfortranarray(J.T @ J), J[:, 0].copy()

@@ -73,8 +73,11 @@ def test_noisy_exponentials_agree_with_minpack():
 def test_decay_gives_ridge_regression_about_its_centre(rows):
     rng = np.random.default_rng(0)
     A, b, centre = rng.normal(size=(rows, 8)), rng.normal(size=rows), rng.normal(size=8)
-    expected = centre + np.linalg.solve(A.T @ A + 0.3 * np.eye(8), A.T @ (b - A @ centre))
-    found = minimise([Problem(lambda x: A @ x - b, rows)], np.zeros(8), decay=0.3, centre=centre)
+    spread = rng.uniform(0.2, 5, 8)
+    expected = centre + np.linalg.solve(A.T @ A + np.diag(0.3 / spread**2), A.T @ (b - A @ centre))
+    found = minimise(
+        [Problem(lambda x: A @ x - b, rows)], np.zeros(8), decay=0.3, centre=centre, spread=spread
+    )
     assert found == pytest.approx(expected, abs=1e-6)
 
 
@@ -84,7 +87,7 @@ def test_acceleration_follows_a_curved_valley_in_fewer_steps(monkeypatch):
         return np.abs(minimise([narrow], [-1.2, 1], iterations=50) - 1).max()
 
     accelerated = distance_left()
-    monkeypatch.setattr(levenberg._Primal, "correction", lambda self, velocity: 0 * velocity)
+    monkeypatch.setattr(levenberg._Primal, "correction", lambda self, factor, velocity: 0 * velocity)
     assert accelerated < 1e-6 < 0.01 < distance_left()
 
 

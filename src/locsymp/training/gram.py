@@ -1,41 +1,48 @@
-"""Gram matrices and their damped solves, with no work beyond that of BLAS and LAPACK."""
+"""Gram matrices and their damped solves, with no work beyond that of BLAS and LAPACK.
+
+NumPy's routines would also fill the other triangle, and SciPy's wrappers would hold up the other threads.
+"""
 
 import ctypes
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numba.extending import get_cython_function_address
 from scipy.linalg.blas import dtrsv
-from scipy.linalg.lapack import dpotrf
 
-# NumPy's product would also fill the other triangle, and SciPy's wrapper would hold up the other threads.
-_syrk = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 10)(
-    get_cython_function_address("scipy.linalg.cython_blas", "dsyrk")
-)
+
+def _routine(library: str, name: str, arguments: int) -> Any:
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
+
+
+_syrk, _potrf = _routine("blas", "dsyrk", 10), _routine("lapack", "dpotrf", 5)
+_ONE = ctypes.byref(ctypes.c_double(1))
+
+
+@cache
+def _int(number: int) -> Any:
+    return ctypes.byref(ctypes.c_int(number))
 
 
 def gram_of(jacobian: np.ndarray, of_rows: bool = False) -> np.ndarray:
     """The lower triangle of JᵀJ, or of JJᵀ."""
     jacobian = np.ascontiguousarray(jacobian, np.float64)
     size, depth = jacobian.shape if of_rows else jacobian.shape[::-1]
-    gram = np.zeros((size, size), order="F")
-    n, k, stride = (ctypes.byref(ctypes.c_int(each)) for each in (size, depth, jacobian.shape[1]))
-    one, zero = (ctypes.byref(ctypes.c_double(each)) for each in (1, 0))
-    _syrk(b"L", b"T" if of_rows else b"N", n, k, one, jacobian.ctypes.data, stride, zero, gram.ctypes.data, n)
+    gram, n, stride = np.zeros((size, size), order="F"), _int(size), _int(jacobian.shape[1])
+    transposed = b"T" if of_rows else b"N"
+    _syrk(b"L", transposed, n, _int(depth), _ONE, jacobian.ctypes.data, stride, _ONE, gram.ctypes.data, n)
     return gram
 
 
-class Shifted:
-    """Solves with `gram` plus a multiple of the identity."""
+def cholesky(gram: np.ndarray, shifts: np.ndarray | float) -> np.ndarray | None:
+    """The lower factor of `gram` with `shifts` added to its diagonal, if that is positive definite."""
+    factor, n, failure = gram.copy("F"), _int(len(gram)), ctypes.c_int()
+    factor.ravel("F")[:: len(gram) + 1] += shifts
+    _potrf(b"L", n, factor.ctypes.data, n, ctypes.byref(failure))
+    return None if failure.value else factor
 
-    def __init__(self, gram: np.ndarray) -> None:
-        self.gram, self.factor, self.shift = gram, np.empty_like(gram), 0.0
 
-    def factorise(self, shift: float) -> bool:
-        """Whether the shift makes the matrix positive definite."""
-        self.shift = shift
-        self.factor[:] = self.gram
-        np.fill_diagonal(self.factor, self.gram.diagonal() + shift)
-        return not dpotrf(self.factor, lower=True, overwrite_a=True, clean=False)[1]
-
-    def solve(self, right: np.ndarray) -> np.ndarray:
-        return dtrsv(self.factor, dtrsv(self.factor, right, lower=True), lower=True, trans=1)
+def solve(factor: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return dtrsv(factor, dtrsv(factor, right, lower=True), lower=True, trans=1)

@@ -1,14 +1,17 @@
-"""Levenberg-Marquardt with Transtrum and Sethna's geodesic acceleration, for |r|² + decay |θ - centre|²."""
+"""Levenberg-Marquardt with Transtrum and Sethna's geodesic acceleration.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+It lowers |r|² + decay |(θ - centre) / spread|². The spreads also set how far the damping lets each weight go.
+"""
+
+from collections.abc import Iterator, Sequence
 from functools import reduce
+from itertools import islice
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from locsymp.training.gram import Shifted, gram_of
-from locsymp.training.workers import in_order
+from locsymp.training.gram import cholesky, gram_of, solve
+from locsymp.training.workers import in_order, thread_count
 
 PROBE = 0.1  # of a step, for the second derivative along it
 LARGEST_ACCELERATION = 0.75  # relative to the step; beyond it the expansion does not hold
@@ -27,25 +30,6 @@ class Block(Protocol):
     def __len__(self) -> int: ...
 
 
-@dataclass(frozen=True, eq=False)
-class Rescaled:
-    """A block as a function of θ / `units`, which sets how far damping and decay let each weight go."""
-
-    block: Block
-    units: np.ndarray
-
-    def residuals(self, theta: np.ndarray) -> np.ndarray:
-        return self.block.residuals(theta * self.units)
-
-    def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        residuals, jacobian = self.block.linearise(theta * self.units)
-        jacobian *= self.units
-        return residuals, jacobian
-
-    def __len__(self) -> int:
-        return len(self.block)
-
-
 class Iterate(NamedTuple):
     theta: np.ndarray
     damping: float
@@ -59,64 +43,89 @@ def step(
     damping: float,
     decay: float = 0.0,
     centre: np.ndarray | float = 0.0,
+    spread: np.ndarray | float = 1.0,
 ) -> Iterate:
     """One iteration. The damping doubles until a step lowers the objective; if the first does, it falls."""
-    rows = sum(map(len, blocks))
-    model = (_Dual if rows < len(theta) else _Primal)(blocks, theta)
-    pull = decay * (theta - centre)
-    before = model.squares + pull @ (theta - centre)
-    for trial in range(TRIALS):
-        if model.factorise(damping + decay):
-            velocity = model.descent(pull)
-            acceleration = model.correction(velocity)
-            if 2 * np.linalg.norm(acceleration) <= LARGEST_ACCELERATION * np.linalg.norm(velocity):
-                moved = theta + velocity + acceleration / 2
-                squares = sum_of_squares(blocks, moved)
-                after = squares + decay * np.sum((moved - centre) ** 2)
-                if after < before:
-                    damping = max(damping if trial else damping / 3, model.least_damping)
-                    return Iterate(moved, damping, squares, 1 - after / before)
-        damping = max(damping, decay / 8, model.least_damping) * 2 ** (1 + trial // 3)
-    return Iterate(theta, damping, model.squares, 0.0)
+    metric, offset = 1 / (spread * spread), theta - centre
+
+    def square(vector: np.ndarray) -> float:
+        return vector @ (metric * vector)
+
+    model = (_Dual if sum(map(len, blocks)) < len(theta) else _Primal)(blocks, theta, metric)
+    before = model.squares + decay * square(offset)
+    for trial, (tried, factor) in enumerate(_trials(model, damping, decay)):
+        if factor is None:
+            continue
+        velocity = model.descent(factor, tried + decay, decay * offset)
+        acceleration = model.correction(factor, velocity)
+        if 4 * square(acceleration) <= LARGEST_ACCELERATION**2 * square(velocity):
+            moved = theta + velocity + acceleration / 2
+            squares = sum_of_squares(blocks, moved)
+            after = squares + decay * square(moved - centre)
+            if after < before:
+                damping = max(tried if trial else tried / 3, model.least_damping)
+                return Iterate(moved, damping, squares, 1 - after / before)
+    return Iterate(theta, tried, model.squares, 0.0)
 
 
 def sum_of_squares(blocks: Sequence[Block], theta: np.ndarray) -> float:
-    return sum(in_order(lambda block: float(np.sum(block.residuals(theta) ** 2)), blocks))
+    def squares(block: Block) -> float:
+        residuals = block.residuals(theta)
+        return float(residuals @ residuals)
+
+    return sum(in_order(squares, blocks))
 
 
-class _LinearModel(Shifted):
+def _trials(model: "_LinearModel", damping: float, decay: float) -> Iterator[tuple[float, np.ndarray | None]]:
+    """Ever larger dampings, each with its Cholesky factor."""
+
+    def dampings(damping: float) -> Iterator[float]:
+        for trial in range(TRIALS):
+            yield damping
+            damping = max(damping, decay / 8, model.least_damping) * 2 ** (1 + trial // 3)
+
+    # Most first trials fail, so a thread that would only wait prepares the second.
+    ahead, at_once = dampings(damping), min(2, thread_count(), len(model.blocks))
+    while some := list(islice(ahead, at_once)):
+        yield from list(in_order(lambda each: (each, model.factor(each + decay)), some))
+
+
+class _LinearModel:
     """The residuals to first order about θ, and the damped least-squares steps that follow."""
 
     squares: float
 
-    def __init__(self, blocks: Sequence[Block], theta: np.ndarray, gram: np.ndarray) -> None:
-        super().__init__(gram)
-        self.blocks, self.theta = blocks, theta
+    def __init__(self, blocks: Sequence[Block], theta: np.ndarray, metric: np.ndarray | float) -> None:
+        self.blocks, self.theta, self.metric = blocks, theta, metric
+
+    def hold(self, gram: np.ndarray, units: np.ndarray | float) -> None:
+        """Keep the Gram matrix, to whose diagonal a shift adds so many `units`."""
+        self.gram, self.units = gram, units
         # Any less would drown in the rounding errors of the Gram matrix.
-        self.least_damping = max(1e-17 * gram.diagonal().max(), 1e-300)
+        self.least_damping = max(1e-17 * (gram.diagonal() / units).max(), 1e-300)
+
+    def factor(self, shift: float) -> np.ndarray | None:
+        return cholesky(self.gram, shift * self.units)
 
     def bend(
         self, block: Block, residuals: np.ndarray, jacobian: np.ndarray, velocity: np.ndarray
     ) -> np.ndarray:
         """The residuals' second derivative along `velocity`."""
-        secant = (block.residuals(self.theta + PROBE * velocity) - residuals) / PROBE
-        return 2 / PROBE * (secant - jacobian @ velocity)
+        probe = PROBE * velocity
+        return 2 / PROBE**2 * (block.residuals(self.theta + probe) - residuals - jacobian @ probe)
 
 
 class _Primal(_LinearModel):
     """Through JᵀJ, summed block by block."""
 
-    def __init__(self, blocks: Sequence[Block], theta: np.ndarray) -> None:
+    def __init__(self, blocks: Sequence[Block], theta: np.ndarray, metric: np.ndarray | float) -> None:
+        super().__init__(blocks, theta, metric)
         keep = 8 * len(theta) * sum(map(len, blocks)) <= KEPT_BYTES
 
         def terms(block: Block) -> tuple:
             residuals, jacobian = block.linearise(theta)
-            return (
-                gram_of(jacobian),
-                residuals @ jacobian,
-                residuals @ residuals,
-                (residuals, jacobian) if keep else None,
-            )
+            slope, kept = residuals @ jacobian, (residuals, jacobian) if keep else None
+            return gram_of(jacobian), slope, residuals @ residuals, kept
 
         parts = in_order(terms, blocks)
         total, self.slope, self.squares, kept = next(parts)
@@ -126,36 +135,40 @@ class _Primal(_LinearModel):
             self.slope += slope
             self.squares += squares
             self.kept.append(kept)
-        super().__init__(blocks, theta, total)
+        self.hold(total, metric)
 
-    def descent(self, pull: np.ndarray) -> np.ndarray:
-        return -self.solve(self.slope + pull)
+    def descent(self, factor: np.ndarray, shift: float, pull: np.ndarray) -> np.ndarray:
+        return -solve(factor, self.slope + self.metric * pull)
 
-    def correction(self, velocity: np.ndarray) -> np.ndarray:
+    def correction(self, factor: np.ndarray, velocity: np.ndarray) -> np.ndarray:
         def term(index: int) -> np.ndarray:
             residuals, jacobian = self.kept[index] or self.blocks[index].linearise(self.theta)
             return self.bend(self.blocks[index], residuals, jacobian, velocity) @ jacobian
 
-        return -self.solve(reduce(np.add, in_order(term, range(len(self.blocks)))))
+        return -solve(factor, reduce(np.add, in_order(term, range(len(self.blocks)))))
 
 
 class _Dual(_LinearModel):
     """Through JJᵀ, which is the smaller matrix when there are fewer residuals than weights."""
 
-    def __init__(self, blocks: Sequence[Block], theta: np.ndarray) -> None:
-        self.parts = [block.linearise(theta) for block in blocks]
+    def __init__(self, blocks: Sequence[Block], theta: np.ndarray, metric: np.ndarray | float) -> None:
+        super().__init__(blocks, theta, metric)
+        self.parts = list(in_order(lambda block: block.linearise(theta), blocks))
         self.residuals, self.jacobian = (
             self.parts[0] if len(blocks) == 1 else map(np.concatenate, zip(*self.parts, strict=True))
         )
         self.squares = self.residuals @ self.residuals
-        super().__init__(blocks, theta, gram_of(self.jacobian, of_rows=True))
+        self.hold(gram_of(self.jacobian * metric**-0.5, of_rows=True), 1.0)
 
-    def descent(self, pull: np.ndarray) -> np.ndarray:
-        shrinkage = pull / self.shift
-        return -self.solve(self.residuals - self.jacobian @ shrinkage) @ self.jacobian - shrinkage
+    def descent(self, factor: np.ndarray, shift: float, pull: np.ndarray) -> np.ndarray:
+        shrinkage = pull / shift
+        return self._undoing(factor, self.residuals - self.jacobian @ shrinkage) - shrinkage
 
-    def correction(self, velocity: np.ndarray) -> np.ndarray:
+    def correction(self, factor: np.ndarray, velocity: np.ndarray) -> np.ndarray:
         bends = [
             self.bend(block, *part, velocity) for block, part in zip(self.blocks, self.parts, strict=True)
         ]
-        return -self.solve(np.concatenate(bends)) @ self.jacobian
+        return self._undoing(factor, np.concatenate(bends))
+
+    def _undoing(self, factor: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        return -solve(factor, residuals) @ self.jacobian / self.metric

@@ -1,7 +1,7 @@
 """Threads for blocks of samples. Blocks and the order of sums are fixed, so any count gives one result."""
 
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
@@ -27,7 +27,7 @@ def threads(count: int | None) -> Iterator[None]:
     # Having freed a block this large, glibc reuses smaller ones and does not map fresh pages for each.
     np.empty(30 * 2**20, np.uint8)
     count, torch_threads = count or cpu_count(), torch.get_num_threads()
-    with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(count) as pool:
+    with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(max(1, count - 1)) as pool:
         token = _pool.set((pool, count) if count > 1 else None)
         torch.set_num_threads(1)
         try:
@@ -37,27 +37,40 @@ def threads(count: int | None) -> Iterator[None]:
             _pool.reset(token)
 
 
-def in_order(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def thread_count() -> int:
+    workers = _pool.get()
+    return workers[1] if workers else 1
+
+
+def in_order(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """Like `map`, but on the threads, and holding only a few results at a time."""
-    items, workers = list(items), _pool.get()
-    if workers is None or len(items) == 1:
-        yield from map(function, items)
-        return
-    pool, count = workers
-    for first in range(0, len(items), count):
-        # The caller takes a share: waking a thread and being woken costs as much as a small block.
-        others = [
-            pool.submit(copy_context().run, function, item) for item in items[first + 1 : first + count]
-        ]
-        yield from [function(items[first]), *(each.result() for each in others)]
+    workers = _pool.get()
+    return _shared(function, items, *workers) if workers and len(items) > 1 else map(function, items)
+
+
+def _shared(
+    function: Callable[[Item], Result], items: Sequence[Item], pool: ThreadPoolExecutor, count: int
+) -> Iterator[Result]:
+    """The caller is one of the threads: rather than wait, it takes an item that no other has begun."""
+    futures: dict[int, Future[Result]] = {}
+    own: dict[int, Result] = {}
+    for first in range(len(items)):
+        for index in range(first + len(futures) + len(own), min(first + 2 * count, len(items))):
+            futures[index] = pool.submit(copy_context().run, function, items[index])
+        for index in list(futures):
+            if first in own or futures[first].done():
+                break
+            if futures[index].cancel():
+                del futures[index]
+                own[index] = function(items[index])
+        yield own.pop(first) if first in own else futures.pop(first).result()
 
 
 def in_lockstep(
     function: Callable[[Item], Result], items: list[Item], then: Callable[[list[Result]], None], times: int
 ) -> None:
     """Call `then(list(map(function, items)))` many times, with half the waking that `in_order` would take."""
-    workers = _pool.get()
-    count = min(workers[1] if workers else 1, len(items))
+    count = min(thread_count(), len(items))
     results: list[Any] = [None] * len(items)
     meeting = Barrier(count, lambda: then(results))
 
@@ -78,5 +91,5 @@ def in_lockstep(
 def even_slices(length: int, most: int) -> list[slice]:
     """Slices of at most `most`: one, or an even number of them, which two threads share equally."""
     count = 1 if length <= most else 2 * -(-length // (2 * most))
-    edges = np.unique(np.linspace(0, length, count + 1).round().astype(int))
-    return [slice(first, last) for first, last in pairwise(edges.tolist())]
+    edges = sorted({length * part // count for part in range(count + 1)})
+    return [slice(first, last) for first, last in pairwise(edges)]

@@ -130,15 +130,14 @@ def _iterate(
     squares = levenberg.sum_of_squares(blocks, state["theta"])
     centre, spread = candidate.prior
     decay *= candidate.blocks(candidate.sample)[0].correlation_steps(state["theta"])
-    rescaled = [levenberg.Rescaled(each, spread) for each in blocks]
     if state["iteration"] == 0 and state["epoch"] > WARM_UP:
         state["damping"] = min(state["damping"], squares)  # the last round may have ended with a huge one
     for _ in range(min(most, block, 1 + state["epoch"] // 4)):  # short at first, for the curves' log axis
         # The residuals estimate the noise, and a decay of its variance is a normal prior on the weights.
         step = levenberg.step(
-            rescaled, state["theta"] / spread, state["damping"], decay * squares / rows, centre / spread
+            blocks, state["theta"], state["damping"], decay * squares / rows, centre, spread
         )
-        state["theta"], state["damping"], squares = step.theta * spread, step.damping, step.squares
+        state["theta"], state["damping"], squares = step.theta, step.damping, step.squares
         state["iteration"] += 1
         gains.append(step.gain)
         if not step.gain:
