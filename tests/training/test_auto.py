@@ -6,6 +6,8 @@ import pytest
 from locsymp import InputError
 from locsymp.data.dataset import Pairs, Trajectory
 from locsymp.evaluation import evaluate
+from locsymp.training.auto import search
+from locsymp.training.auto.judge import Verdict
 from locsymp.training.auto.noise import Noise
 from locsymp.training.auto.tether import Tether
 from locsymp.training.auto.thinning import strided
@@ -66,6 +68,35 @@ def test_candidates_that_fail_are_restarted_and_then_warned_of():
     result = train(config, replace(data, validation=backward))
     assert result.summary["candidates"] == 3 and not result.summary["passed"]
     assert "No candidate passed" in result.warnings[0]
+
+
+FRAGILE, POOR = Verdict(1e-5, 1e-9, 1.0, "it leaves"), Verdict(1e-3, 1e-3, 1e-3, None)
+GOOD, LOST = Verdict(1e-8, 1e-8, 1e-8, None), Verdict(1.0, 1e-3, 1.0, "it leaves")
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "overrides", "expected"),
+    [
+        ([GOOD], [], "A fit"),
+        ([FRAGILE, GOOD], [], "A fit, B fit"),
+        ([FRAGILE, POOR, GOOD], [], "A fit, B fit, A tether"),
+        ([FRAGILE, LOST, LOST, GOOD], [], "A fit, B fit, A tether, B tether"),
+        ([LOST, GOOD], [], "A fit, A tether"),
+        ([FRAGILE, GOOD], ["recipe.seconds=1000"], "A fit, A tether"),
+    ],
+)
+def test_a_precise_but_unstable_fit_is_repaired_only_if_no_other_settles(
+    monkeypatch, verdicts, overrides, expected
+):
+    script = iter(verdicts)
+    monkeypatch.setattr(search, "judge", lambda *_: next(script))
+    brief = "recipe.fit.iterations=1", "recipe.smooth.iterations=0", "recipe.tether.iterations=1"
+    config, _, data = prepare("model=symlocsymp", *brief, "recipe.tether.horizons=[4]", *overrides)
+    recipe = check(config, data)
+    while not recipe.state["done"]:
+        recipe.advance()
+    stages = recipe.state["stages"]
+    assert ", ".join(f"{'AB'[number != stages[0][0]]} {stage}" for number, stage, *_ in stages) == expected
 
 
 def test_threads_change_nothing():

@@ -8,7 +8,7 @@ import numpy as np
 from locsymp.data.dataset import Dataset
 from locsymp.training.auto.architectures import architectures_for
 from locsymp.training.auto.candidate import MOST_WEIGHTS_FOR_LM, Candidate
-from locsymp.training.auto.judge import judge
+from locsymp.training.auto.judge import Verdict, judge
 from locsymp.training.auto.settings import checked, refuse_oversized
 from locsymp.training.auto.stages import Round, rounds_of
 from locsymp.training.recipe import Recipe
@@ -90,6 +90,25 @@ class AutoRecipe(Recipe):
             left = {each.stage for each in self.rounds[state["round"] :]}
             if current.is_trial or not left or (is_settled and left == {"tether"}):
                 self._go_on()
+            elif left == {"tether"} and self._should_put_off(verdict := Verdict(*state["stages"][-1][2:])):
+                state["waiting"].append(self._snapshot() | {"loss": verdict.score, "is_put_off": True})
+                self._resume_next()
+
+    def _should_put_off(self, verdict: Verdict) -> bool:
+        """Repairing a precise but unstable fit is slow and costs precision, so the others get a turn first.
+
+        If none of them settles either, the tether begins with the best.
+        """
+        state = self.state
+        if self.settings["seconds"] or any(stage == "tether" for _, stage, *_ in state["stages"]):
+            return False
+        is_fragile = verdict.error < SETTLED and (verdict.drift > SLIGHT / 10 or bool(verdict.objection))
+        return is_fragile or any("is_put_off" in each for each in state["waiting"])
+
+    def _resume_next(self) -> None:
+        waiting = self.state["waiting"]
+        waiting.sort(key=lambda each: ("is_put_off" in each, np.nan_to_num(each["loss"], nan=math.inf)))
+        self.state |= waiting.pop(0)
 
     def _is_overdue(self) -> bool:
         """A time budget is shared out among the rounds ahead, so that the last stage still gets its turn."""
@@ -133,8 +152,7 @@ class AutoRecipe(Recipe):
         if state["tried"] < self.planned:
             self._begin()
         elif state["waiting"] and not (has_passed and state["best"]["drift"] < SLIGHT):
-            state["waiting"].sort(key=lambda each: np.nan_to_num(each["loss"], nan=math.inf))
-            state |= state["waiting"].pop(0)
+            self._resume_next()
         elif not has_passed and state["tried"] < self.planned + restarts:
             self._begin()
         else:
