@@ -187,8 +187,10 @@ def _levenberg_row(case: Case) -> tuple:
                     step = blas.dtrsv(factor, blas.dtrsv(factor, slope, lower=True), lower=True, trans=1)
                 J @ step @ J
 
-        ours, least = (1e3 * each / done[0] for each in in_turns({"ours": iterate, "bare": bare}, 9).values())
-    return "{} × {}".format(*J.shape), factorise.call_count / done[0], ours, least, ours / least
+        ours, least = (
+            1e3 * each / done[0] for each in in_turns({"ours": iterate, "bare": bare}, 25).values()
+        )
+    return "{} × {}".format(*J.shape), factorise.call_count / done[0], ours, least, f"{ours / least:.2f}"
 
 
 def rollout() -> None:
@@ -226,7 +228,7 @@ def cores() -> None:
     on_one_core()
     os.sched_setaffinity(0, ALL_CORES)
     heading("recipe", "seconds on 1 core", "on 2", "ratio", "the machine's ratio", "same weights")
-    for recipe, turns in ("paper recipe.epochs=1000", 3), ("auto", 1):
+    for recipe in "paper recipe.epochs=1000", "auto":
         words = f"model=symlocsymp system=rigid_body_whole data.N=30000 recipe={recipe}"
         weights: list[torch.Tensor] = []
 
@@ -237,9 +239,9 @@ def cores() -> None:
         cases = {count: Case.of(f"{words} trainer.threads={count}") for count in "12"}
         contenders = {count: partial(fit, case) for count, case in cases.items()}
         contenders |= {f"ideal {count}": partial(_independent_products, count) for count in (1, 2)}
-        one, two, ideal_one, ideal_two = in_turns(contenders, turns).values()
+        one, two, ideal_one, ideal_two = in_turns(contenders, 3).values()
         is_repeatable = all(torch.equal(each, weights[0]) for each in weights)
-        row(recipe, one, two, one / two, ideal_one / ideal_two, is_repeatable)
+        row(recipe, one, two, f"{one / two:.2f}", f"{ideal_one / ideal_two:.2f}", is_repeatable)
 
 
 def _independent_products(count: int) -> None:

@@ -9,7 +9,7 @@ from locsymp.kernels.simd import wide
 from locsymp.training.trainee import Trainee
 
 SIGMOID = 17  # operations as the kernel takes them; the division counts as one
-ADAM = 12  # for each weight
+ADAM = 13  # for each weight: 3 for the mean, 4 for the square, and 6 for the move with its root and division
 
 
 def peak_rate() -> float:

@@ -8,7 +8,7 @@ Every tool sees the training pairs, and may use the validation pairs to choose a
 import copy
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import product
 from types import SimpleNamespace
@@ -27,6 +27,7 @@ CASES = {
     "charged particle": "system=charged_particle",
 }
 SEEDS = 3
+VOLNET_SIZES = (2, 16), (4, 16), (4, 48), (8, 16)  # layers for each pair of variables, and their width
 
 
 @dataclass
@@ -45,12 +46,26 @@ def ours(case: Case) -> Any:
     return train(case.config, case.data).model
 
 
+def best_on_validation(models: Iterable[Foreign], case: Case) -> Foreign:
+    """The one whose rollout along the validation data errs least."""
+    held_out = case.data.validation.trajectories()[0].states
+
+    def error(model: Foreign) -> float:
+        return np.nan_to_num(np.abs(model.orbit(held_out[0], len(held_out) - 1) - held_out).max(), nan=np.inf)
+
+    return min(models, key=error)
+
+
 def volnet(case: Case) -> Foreign:
-    """In float64, 4 layers of width 16 for each pair of variables: 2,000 epochs of Adam, then L-BFGS."""
+    return best_on_validation((_volnet(case, *size) for size in VOLNET_SIZES), case)
+
+
+def _volnet(case: Case, layers: int, width: int) -> Foreign:
+    """In float64: 2,000 epochs of Adam, then L-BFGS."""
     from strupnet import VolNet
 
     torch.manual_seed(case.config["seed"])
-    network, tau = VolNet(dim=case.data.n, layers=4, width=16).double(), case.config["data"]["tau"]
+    network, tau = VolNet(dim=case.data.n, layers=layers, width=width).double(), case.config["data"]["tau"]
 
     def loss(pairs: Any) -> torch.Tensor:
         return (network(torch.tensor(pairs.starts), tau) - torch.tensor(pairs.ends)).square().mean()
@@ -83,13 +98,10 @@ def volnet(case: Case) -> Foreign:
 
 
 def sindy(case: Case) -> Foreign:
-    """The polynomial degree, derivative and threshold whose rollout along the validation data is best."""
+    """With a choice of polynomial degrees, derivatives and thresholds."""
     import pysindy
 
-    tau, (states, held_out) = (
-        case.config["data"]["tau"],
-        (pairs.trajectories()[0].states for pairs in (case.data.train, case.data.validation)),
-    )
+    tau, states = case.config["data"]["tau"], case.data.train.trajectories()[0].states
     derivatives = [pysindy.FiniteDifference(order=order) for order in (4, 10)] + [
         pysindy.SmoothedFiniteDifference(order=4, smoother_kws={"window_length": window, "polyorder": 5})
         for window in (11, 21)
@@ -108,11 +120,8 @@ def sindy(case: Case) -> Foreign:
 
         return Foreign(orbit, tau)
 
-    def error(model: Foreign) -> float:
-        return np.nan_to_num(np.abs(model.orbit(held_out[0], len(held_out) - 1) - held_out).max(), nan=np.inf)
-
     settings = product((2, 3, 5), derivatives, (0.003, 0.03, 0.1, 0.3), (1e-6, 0.05))
-    return min((fitted(*each) for each in settings), key=error)
+    return best_on_validation((fitted(*each) for each in settings), case)
 
 
 TOOLS = {

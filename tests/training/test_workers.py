@@ -23,7 +23,7 @@ def test_results_come_in_order_once_each_and_few_are_held(count, pauses):
     with threads(count):
         for expected, result in enumerate(in_order(work, range(len(pauses)))):
             assert result == expected
-            assert len(begun) <= expected + 2 * count
+            assert len(begun) <= expected + count + 2
     assert sorted(begun) == list(range(len(pauses)))
 
 

@@ -102,7 +102,7 @@ class _LinearModel:
         """Keep the Gram matrix, to whose diagonal a shift adds so many `units`."""
         self.gram, self.units = gram, units
         # Any less would drown in the rounding errors of the Gram matrix.
-        self.least_damping = max(1e-17 * (gram.diagonal() / units).max(), 1e-300)
+        self.least_damping = max(1e-17 * float((gram.diagonal() / units).max()), 1e-300)
 
     def factor(self, shift: float) -> np.ndarray | None:
         return cholesky(self.gram, shift * self.units)

@@ -55,7 +55,7 @@ def _shared(
     futures: dict[int, Future[Result]] = {}
     own: dict[int, Result] = {}
     for first in range(len(items)):
-        for index in range(first + len(futures) + len(own), min(first + 2 * count, len(items))):
+        for index in range(first + len(futures) + len(own), min(first + count + 2, len(items))):
             futures[index] = pool.submit(copy_context().run, function, items[index])
         for index in list(futures):
             if first in own or futures[first].done():

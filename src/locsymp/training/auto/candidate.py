@@ -77,6 +77,10 @@ class Candidate:
         return subset(self.train, self.enough)
 
     @cached_property
+    def sample_blocks(self) -> list[Steps]:
+        return self.blocks(self.sample)
+
+    @cached_property
     def validation(self) -> Pairs:
         return self._as_taken(self.trainee.validation, 1)
 

@@ -94,7 +94,7 @@ def rounds_of(candidate: Candidate, settings: dict[str, Any]) -> Iterator[Round]
 
 
 def _one_step(candidate: Candidate, state: State) -> Sequence[levenberg.Block]:
-    return candidate.blocks(candidate.sample)
+    return candidate.sample_blocks
 
 
 def _smoothed(candidate: Candidate, memory: float | None, state: State) -> list[Steps]:
@@ -129,7 +129,7 @@ def _iterate(
     rows = sum(len(each) for each in blocks if not isinstance(each, Tether))
     squares = levenberg.sum_of_squares(blocks, state["theta"])
     centre, spread = candidate.prior
-    decay *= candidate.blocks(candidate.sample)[0].correlation_steps(state["theta"])
+    decay *= candidate.sample_blocks[0].correlation_steps(state["theta"])
     if state["iteration"] == 0 and state["epoch"] > WARM_UP:
         state["damping"] = min(state["damping"], squares)  # the last round may have ended with a huge one
     for _ in range(min(most, block, 1 + state["epoch"] // 4)):  # short at first, for the curves' log axis
