@@ -6,7 +6,7 @@ import pytest
 from locsymp import InputError
 from locsymp.data.dataset import Pairs, Trajectory
 from locsymp.evaluation import evaluate
-from locsymp.training.auto import search
+from locsymp.training.auto import judge, search
 from locsymp.training.auto.judge import Verdict
 from locsymp.training.auto.noise import Noise
 from locsymp.training.auto.tether import Tether
@@ -97,6 +97,17 @@ def test_a_precise_but_unstable_fit_is_repaired_only_if_no_other_settles(
         recipe.advance()
     stages = recipe.state["stages"]
     assert ", ".join(f"{'AB'[number != stages[0][0]]} {stage}" for number, stage, *_ in stages) == expected
+
+
+@pytest.mark.parametrize(
+    ("later", "objection"), [(4e-6, None), (0.9, "its rollouts leave the data within 80,000 steps")]
+)
+def test_a_slow_instability_is_told_from_a_linear_drift(monkeypatch, later, objection):
+    runs = iter([(0, 5e-7, 10_000), (0, later, 80_000)])
+    monkeypatch.setattr(judge, "_validation_errors", lambda *_: (1e-9, 1.0))
+    monkeypatch.setattr(judge, "_long_run", lambda *_: next(runs))
+    verdict = judge.judge(candidate_for(), None)
+    assert (verdict.objection, verdict.drift) == (objection, later if objection else 5e-7)
 
 
 def test_threads_change_nothing():

@@ -16,6 +16,8 @@ LONGEST_WINDOW = 2000
 LOOKS = 200  # at each long rollout
 FAR = 4  # times the reach of the data
 LARGEST_DRIFT = 0.25
+PRECISE = 1e-6  # an error that the tether would spoil
+SUSPECT, LONGER = 100, 8  # a drift of so many times the error gets a second look, so many times as long
 ESCAPE_COSTS = 10
 
 
@@ -29,6 +31,12 @@ class Verdict(NamedTuple):
 def judge(candidate: Candidate, theta: np.ndarray) -> Verdict:
     error, error_of_holding = _validation_errors(candidate, theta)
     escaped, drift, steps = _long_run(candidate, theta)
+    # A slow instability of a precisely fitted orbit looks harmless at first.
+    is_suspect = candidate.follows_orbits and error < PRECISE and SUSPECT * error < drift <= LARGEST_DRIFT
+    if is_suspect and isinstance(candidate.trainee.exact, Machine):
+        later = _long_run(candidate, theta, LONGER)
+        if later[1] > LARGEST_DRIFT:
+            escaped, drift, steps = later
     objection = None
     if not error < 0.8 * error_of_holding:
         objection = "its rollouts along the validation data are hardly better than holding the first state"
@@ -55,10 +63,10 @@ def _validation_errors(candidate: Candidate, theta: np.ndarray) -> tuple[float, 
     return float(np.fmin(error, 1e100)), float(of_holding)
 
 
-def _long_run(candidate: Candidate, theta: np.ndarray) -> tuple[int, float, int]:
+def _long_run(candidate: Candidate, theta: np.ndarray, longer: int = 1) -> tuple[int, float, int]:
     """How many long rollouts went far from the data, how far they drifted, and their number of steps."""
     trainee, pairs, surfaces = candidate.trainee, candidate.validation, candidate.surfaces
-    between_looks = 50 * min(candidate.stride, 8) if isinstance(trainee.exact, Machine) else 10
+    between_looks = longer * (50 * min(candidate.stride, 8) if isinstance(trainee.exact, Machine) else 10)
     rows = np.unique(np.linspace(0, len(pairs) - 1, STARTS).astype(int))
     steps = np.full((LOOKS, 1), np.median(pairs.steps))
     states = trainee.exact.rollout(theta, pairs.starts[rows], steps, between_looks)

@@ -8,7 +8,7 @@ import numpy as np
 from locsymp.data.dataset import Dataset
 from locsymp.training.auto.architectures import architectures_for
 from locsymp.training.auto.candidate import MOST_WEIGHTS_FOR_LM, Candidate
-from locsymp.training.auto.judge import Verdict, judge
+from locsymp.training.auto.judge import PRECISE, Verdict, judge
 from locsymp.training.auto.settings import checked, refuse_oversized
 from locsymp.training.auto.stages import Round, rounds_of
 from locsymp.training.recipe import Recipe
@@ -102,7 +102,7 @@ class AutoRecipe(Recipe):
         state = self.state
         if self.settings["seconds"] or any(stage == "tether" for _, stage, *_ in state["stages"]):
             return False
-        is_fragile = verdict.error < SETTLED and (verdict.drift > SLIGHT / 10 or bool(verdict.objection))
+        is_fragile = verdict.error < PRECISE and bool(verdict.objection)
         return is_fragile or any("is_put_off" in each for each in state["waiting"])
 
     def _resume_next(self) -> None:
