@@ -85,7 +85,10 @@ def race(system: str, peers: dict[str, tuple[Callable[..., Epochs], int]]) -> di
 
 def adam() -> None:
     on_one_core()
-    peak, ratios = peak_rate(), []
+    races, peak, ratios = {}, 0.0, []
+    for system in EPOCHS:
+        peak = max(peak, peak_rate())  # again and again, since a shared machine has slow spells
+        races[system] = race(system, {"jax": (jax_epochs, 20), "eager": (torch_epochs, 800)})
     heading(
         "µs an epoch",
         "locsymp",
@@ -96,8 +99,7 @@ def adam() -> None:
         "share of peak",
         "JAX compiles, s",
     )
-    for system in EPOCHS:
-        took = race(system, {"jax": (jax_epochs, 20), "eager": (torch_epochs, 800)})
+    for system, took in races.items():
         ours, jax, eager = took["locsymp"], took["jax"], took["eager"]
         ratios.append(jax / ours)
         share = f"{1e6 * took['operations'] / ours / peak:.0%}"
@@ -109,6 +111,7 @@ def adam() -> None:
 def torch_compile() -> None:
     """Apart, since it compiles for minutes."""
     on_one_core()
+    torch.compiler.config.force_disable_caches = True
     heading("µs an epoch", "locsymp", "torch.compile", "eager", "eager / torch.compile", "compiling, s")
     for system in EPOCHS:
         took = race(system, {"it": (partial(torch_epochs, compiled=True), 400), "eager": (torch_epochs, 800)})

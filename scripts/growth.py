@@ -11,6 +11,7 @@ import multiprocessing
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ from locsymp.data.dataset import Dataset
 from locsymp.training import levenberg
 from locsymp.training.train import check, train
 from locsymp.training.workers import threads
+
+TURNS = 30  # the best counts, since sizes in processes of their own cannot take turns
 
 
 def chain_data(n: int, N: int) -> Dataset:
@@ -53,19 +56,21 @@ def _adam(n: int, N: int) -> tuple[float, ...]:
     recipe = check(configure("system=file model=symlocsymp recipe=paper"), chain_data(n, N))
     recipe.warm_up()
     operations = operations_of_an_epoch(recipe.trainee)
-    count = 1 + int(5e10 / operations)
-    took, memory = measured(lambda: recipe.adam.run(recipe.state["theta"], recipe.state["moments"], 0, count))
+    count = 1 + int(1e10 / operations)
+    epochs = partial(recipe.adam.run, recipe.state["theta"], recipe.state["moments"], 0, count)
+    memory, took = measured(epochs)[1], min(seconds(epochs) for _ in range(TURNS))
     return 1e3 * took / count, 1e12 * took / count / operations, memory
 
 
 def _levenberg(N: int) -> tuple[float, ...]:
     recipe = check(configure("system=file model=symlocsymp model.K=1 model.m=32"), chain_data(3, N))
-    candidate, count = recipe.candidate, 1 + 10_000 // N
+    candidate, count = recipe.candidate, 3 + 100_000 // N
     with threads(1):
         recipe.warm_up()
         blocks = candidate.blocks(candidate.train)
-        took, memory = measured(lambda: [levenberg.step(blocks, candidate.start, 1e4) for _ in range(count)])
-    return 1e3 * took / count, memory
+        iteration = partial(levenberg.step, blocks, candidate.start, 1e4)
+        memory, took = measured(iteration)[1], min(seconds(iteration) for _ in range(count))
+    return 1e3 * took, memory
 
 
 def _rollout(steps: int) -> tuple[float, ...]:
