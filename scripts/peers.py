@@ -1,6 +1,6 @@
 """locsymp beside other tools, on the same data. Needs the extra `peers`.
 
-    python scripts/peers.py                     # about 15 minutes on one core
+    python scripts/peers.py                     # about 20 minutes on one core
 
 Every tool sees the training pairs, and may use the validation pairs to choose among its settings or iterates.
 """

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from contenders import torch_epochs
+from threadpoolctl import threadpool_limits
 
 from locsymp.data.dataset import Dataset
 from locsymp.evaluation import evaluate
@@ -58,6 +59,7 @@ def seconds(function: Callable[..., Any], *arguments: Any) -> float:
 
 def on_one_core() -> None:
     torch.set_num_threads(1)
+    threadpool_limits(1)  # BLAS threads that share a core wait for each other
     if hasattr(os, "sched_setaffinity"):
         for thread in os.listdir("/proc/self/task"):  # noqa: PTH208
             os.sched_setaffinity(int(thread), {max(ALL_CORES)})
