@@ -89,7 +89,7 @@ def _written(number: float) -> str:
     if np.isnan(number):
         return ""
     if 1e-2 <= number < 1e6:
-        return f"{number:,.0f}" if number >= 10 else f"{number:#.2g}"
+        return f"{number:,.0f}" if number >= 9.95 else f"{number:#.2g}"
     return f"{number:.1e}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
 
 
