@@ -51,8 +51,8 @@ def merged_shears(network: SymLocSympNet) -> tuple[np.ndarray, np.ndarray, np.nd
 def torch_epochs(network: SymLocSympNet, pairs: Pairs, rate: float, compiled: bool = False) -> Epochs:
     starts, ends, h = (torch.tensor(each.T, dtype=torch.float32) for each in vars(pairs).values())
     schedule = modules_in_turn(network)
-    columns, *constants = merged_shears(network)
-    (shares, ties), modules = map(torch.tensor, constants), torch.arange(len(network.shears))
+    columns, shares, ties = map(torch.tensor, merged_shears(network))
+    moves, modules = columns.tolist(), torch.arange(len(ties))
 
     def nonlinear(W: torch.Tensor, w: torch.Tensor, b: torch.Tensor) -> torch.Tensor:
         y, W, w, b = list(starts), W.unbind(), w.unbind(), b[..., None].unbind()
@@ -69,7 +69,7 @@ def torch_epochs(network: SymLocSympNet, pairs: Pairs, rate: float, compiled: bo
             y[moved] = torch.addcmul(y[moved], h, row @ torch.stack(y[:moved] + y[moved + 1 :]))
         return torch.nn.functional.mse_loss(torch.stack(y), ends)
 
-    moves, loss = columns.tolist(), linear if network.settings["activation"] == "linear" else nonlinear
+    loss = linear if network.settings["activation"] == "linear" else nonlinear
     objective = torch.compile(loss, fullgraph=True, dynamic=False) if compiled else loss
 
     def epochs(count: int) -> np.ndarray:

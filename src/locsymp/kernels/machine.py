@@ -43,7 +43,8 @@ class Machine:
         collapses = ACTIVATIONS[program.activation] == "linear" and (program.shears["v"] == NONE).all()
         self.program, self.modules = program.collapsed() if collapses else (program, program.shears[:0])
         self._collapsed_size = int((self.modules["row"] + self.modules["k"]).max(initial=0))
-        self._recorded_rows = _recorded_rows(program)
+        self._rows_a_repeat = _recorded_rows(self.full)
+        self._gradient_tape = self.program.widest + _recorded_rows(self.program)
         self._of_thread = threading.local()
 
     def rollout(
@@ -69,7 +70,7 @@ class Machine:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The states after `repeats` steps, and their Jacobians by the starts and by the weights."""
         program = self.full.repeated(repeats) if repeats > 1 else self.full
-        tape = program.widest + repeats * self._recorded_rows
+        tape = program.widest + repeats * self._rows_a_repeat
         work, ends = self._workspace(tape, (len(theta), self.lanes)), np.empty(starts.shape, self.dtype)
         by_state = np.empty((*starts.shape, self.n), self.dtype)
         by_weight = np.empty((*starts.shape, len(theta)), self.dtype)
@@ -140,9 +141,7 @@ class Machine:
     def _gradient_workspace(self, theta: np.ndarray) -> Workspace:
         size = self._collapsed_size or len(theta)
         lanes = (NARROW_BYTES // self.dtype.itemsize,) if size * NARROW_BYTES <= CACHED_BYTES else ()
-        return self._workspace(
-            self.program.widest + _recorded_rows(self.program), (size, *lanes), len(theta), size
-        )
+        return self._workspace(self._gradient_tape, (size, *lanes), len(theta), size)
 
     def _workspace(
         self, tape: int, sums: tuple[int, ...] = (0, 0), weights: int = 0, collapsed: int = 0

@@ -63,9 +63,9 @@ def _row_times(program: Any, shear: Any, theta: Any, y: Any) -> Any:
 def output(program: Any, shear: Any, theta: Any, y: Any, tape: Any, top: int) -> Any:
     """g(z). The activations stay in tape[top : top + m]."""
     m, k, W, w, tie, activation = shear.m, shear.k, shear.W, shear.w, shear.tie, program.activation
-    g = filled(y, 0 if shear.constant == NONE else at(theta, shear.constant))
     if activation == COLLAPSED:
         return _row_times(program, shear, theta, y)
+    g = filled(y, 0 if shear.constant == NONE else at(theta, shear.constant))
     _excite(program, shear, theta, y, tape, top)
     if activation == SIGMOID:  # spelled out, to take the choice out of the loop
         for i in range(m):

@@ -95,14 +95,13 @@ class _LinearModel:
 
     squares: float
 
-    def __init__(self, blocks: Sequence[Block], theta: np.ndarray, metric: np.ndarray | float) -> None:
-        self.blocks, self.theta, self.metric = blocks, theta, metric
-
-    def hold(self, gram: np.ndarray, units: np.ndarray | float) -> None:
-        """Keep the Gram matrix, to whose diagonal a shift adds so many `units`."""
-        self.gram, self.units = gram, units
+    def __init__(
+        self, blocks: Sequence[Block], theta: np.ndarray, gram: np.ndarray, units: np.ndarray | float
+    ) -> None:
+        """A shift of 1 adds `units` to the diagonal of `gram`."""
+        self.blocks, self.theta, self.gram, self.units = blocks, theta, gram, units
         # Any less would drown in the rounding errors of the Gram matrix.
-        self.least_damping = max(1e-17 * float((gram.diagonal() / units).max()), 1e-300)
+        self.least_damping = max(1e-17 * (gram.diagonal() / units).max(), 1e-300)
 
     def factor(self, shift: float) -> np.ndarray | None:
         return cholesky(self.gram, shift * self.units)
@@ -119,7 +118,6 @@ class _Primal(_LinearModel):
     """Through JᵀJ, summed block by block."""
 
     def __init__(self, blocks: Sequence[Block], theta: np.ndarray, metric: np.ndarray | float) -> None:
-        super().__init__(blocks, theta, metric)
         keep = 8 * len(theta) * sum(map(len, blocks)) <= KEPT_BYTES
 
         def terms(block: Block) -> tuple:
@@ -135,10 +133,10 @@ class _Primal(_LinearModel):
             self.slope += slope
             self.squares += squares
             self.kept.append(kept)
-        self.hold(total, metric)
+        super().__init__(blocks, theta, total, metric)
 
     def descent(self, factor: np.ndarray, shift: float, pull: np.ndarray) -> np.ndarray:
-        return -solve(factor, self.slope + self.metric * pull)
+        return -solve(factor, self.slope + self.units * pull)
 
     def correction(self, factor: np.ndarray, velocity: np.ndarray) -> np.ndarray:
         def term(index: int) -> np.ndarray:
@@ -152,13 +150,13 @@ class _Dual(_LinearModel):
     """Through JJᵀ, which is the smaller matrix when there are fewer residuals than weights."""
 
     def __init__(self, blocks: Sequence[Block], theta: np.ndarray, metric: np.ndarray | float) -> None:
-        super().__init__(blocks, theta, metric)
+        self.metric = metric
         self.parts = list(in_order(lambda block: block.linearise(theta), blocks))
         self.residuals, self.jacobian = (
             self.parts[0] if len(blocks) == 1 else map(np.concatenate, zip(*self.parts, strict=True))
         )
         self.squares = self.residuals @ self.residuals
-        self.hold(gram_of(self.jacobian * metric**-0.5, of_rows=True), 1.0)
+        super().__init__(blocks, theta, gram_of(self.jacobian * metric**-0.5, of_rows=True), 1.0)
 
     def descent(self, factor: np.ndarray, shift: float, pull: np.ndarray) -> np.ndarray:
         shrinkage = pull / shift
