@@ -84,11 +84,11 @@ def test_decay_gives_ridge_regression_about_its_centre(rows):
 def test_acceleration_follows_a_curved_valley_in_fewer_steps(monkeypatch):
     def distance_left():
         narrow = Problem(lambda x: rosenbrock(x) * [100, 1], 2)
-        return np.abs(minimise([narrow], [-1.2, 1], iterations=50) - 1).max()
+        return np.abs(minimise([narrow], [-1.2, 1], iterations=40) - 1).max()
 
     accelerated = distance_left()
     monkeypatch.setattr(levenberg._Primal, "correction", lambda self, factor, velocity: 0 * velocity)
-    assert accelerated < 1e-6 < 0.01 < distance_left()
+    assert accelerated < 1e-6 < 0.1 < distance_left()
 
 
 def test_blocks_threads_and_recomputing_change_nothing(monkeypatch):
