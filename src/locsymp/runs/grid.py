@@ -12,7 +12,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from locsymp.errors import InputError
 from locsymp.runs.compose import Composer, own_folders, plain, without_hydra
-from locsymp.runs.mistakes import explained, unknown_key
+from locsymp.runs.keys import unknown_key
+from locsymp.runs.mistakes import explained
 
 MOST_JOBS = 100_000
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")

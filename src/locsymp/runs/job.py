@@ -11,6 +11,7 @@ from locsymp.errors import InputError
 from locsymp.reporting.settings import canonical, flatten
 
 FINGERPRINT = "data.fingerprint"
+_APART_FROM_THE_RESULT = ("trainer", "report", "logger", "callbacks", "objective")
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Job:
     @property
     def settings(self) -> dict[str, Any]:
         """All that the result depends on, by dotted key."""
-        config = {key: value for key, value in self.config.items() if key not in ("trainer", "report")}
+        config = {key: value for key, value in self.config.items() if key not in _APART_FROM_THE_RESULT}
         return flatten(config) | {FINGERPRINT: self.fingerprint}
 
     def identity(self, apart_from: str = "") -> str:

@@ -1,0 +1,1 @@
+# No callbacks beyond the checkpoint and the progress bar.

@@ -1,0 +1,1 @@
+# Curves, figures and HParams for TensorBoard, in the run's folder.
