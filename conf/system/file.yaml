@@ -17,15 +17,19 @@ data:
   time: null # the column of times
   tau: null # the time between rows, where no column holds times
   state: null # the columns of the state, such as [x,y,z]; null is every other column of numbers
+  inputs: null # columns that drive the state and are not predicted, such as a control or a parameter
   group: null # the column that says which trajectory a row belongs to
   vectors: null # groups of state columns that share a scale, such as [[x,y,z],[vx,vy,vz]]
   angles: null # periodic state columns
   angle_unit: null # radians or degrees; null is the unit in the header, or else radians
+  period: null # the time after which a forcing repeats
+  positions_only: null # true if the state holds positions without their velocities
 
   # Which rows are used.
   windows: null # stretches of time to keep, such as [[0,2.5],[7,9]]
   max_gap: null # states further apart in time are not paired; null follows the usual step
   bad_times: refuse # times that conflict or run backward: refuse, drop, split or sort
+  outliers: null # spikes and jumps: drop or keep; null is drop
   validation: 0.2 # the share of the pairs that is held out
 
   # How the file is written. null works it out.

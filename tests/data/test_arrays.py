@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 
 from locsymp import InputError
 from locsymp.data.arrays import dataset_from_arrays
+from locsymp.data.dataset import Pairs
+from locsymp.data.scaling import Scaling
 
 T = 0.1 * np.arange(21)
 STACK = np.random.default_rng(0).normal(size=(3, 21, 2))
@@ -19,7 +21,7 @@ def pairs_of(data):
 
 def paired(times, **options):
     """The pairs of rows that are made at these times."""
-    return pairs_of(dataset_from_arrays(np.arange(len(times))[:, None], times, **options))
+    return pairs_of(dataset_from_arrays(np.arange(len(times)), times, positions_only=True, **options))
 
 
 def chain(*rows):
@@ -80,7 +82,7 @@ def test_scattered_pairs_keep_all_their_steps():
 def test_missing_and_masked_rows_are_not_paired_across():
     states = np.arange(8.0)[:, None]
     for holed in (np.where(states == 3, np.nan, states), np.ma.masked_equal(states, 3)):
-        data = dataset_from_arrays(holed, tau=1)
+        data = dataset_from_arrays(holed, tau=1, positions_only=True)
         assert pairs_of(data) == chain(range(3), range(4, 8))
         assert "1 row with missing values: row 3" in data.notes[0]
 
@@ -99,13 +101,13 @@ def test_uneven_steps_are_no_gaps_but_a_long_pause_is():
 
 
 def test_each_long_trajectory_has_its_own_usual_step():
-    data = dataset_from_arrays([np.ones((500, 1)), np.ones((30, 1))], [np.arange(500), 10 * np.arange(30)])
+    data = dataset_from_arrays([np.ones((500, 2)), np.ones((30, 2))], [np.arange(500), 10 * np.arange(30)])
     assert len(pairs_of(data)) == 499 + 29
 
 
 def test_exact_repeats_are_dropped():
     rows = np.array([0, 1, 1, 1, 2, 3])
-    assert pairs_of(dataset_from_arrays(rows[:, None], rows)) == chain(range(4))
+    assert pairs_of(dataset_from_arrays(rows, rows, positions_only=True)) == chain(range(4))
 
 
 @pytest.mark.parametrize(
@@ -135,7 +137,7 @@ def test_wrapped_and_unwrapped_angles_give_the_same_data(start, seed, unit):
     turns = start + np.cumsum(np.random.default_rng(seed).uniform(-0.1, 0.3, (2, 40, 1)), axis=1)
     turns -= turns[0, 0] - start  # so that simple starts, such as half a turn, are tried
     first, *others = (
-        dataset_from_arrays(period * each, tau=1, angles=[0], angle_unit=name)
+        dataset_from_arrays(period * each, tau=1, angles=[0], angle_unit=name, positions_only=True)
         for each in (turns, turns % 1, (turns + 0.5) % 1 - 0.5)
     )
     assert first.angles == {0: period}
@@ -146,13 +148,33 @@ def test_wrapped_and_unwrapped_angles_give_the_same_data(start, seed, unit):
         np.testing.assert_allclose(pairs_of(other), pairs_of(first), atol=1e-10)
 
 
+def test_inputs_leave_the_state_and_columns_count_as_given():
+    rows = np.arange(21.0)[:, None] * [-1, 0.1, 1, 2]
+    rows[5, 0] = np.nan
+    data = dataset_from_arrays(rows, tau=0.5, inputs=[0], angles=[1], vectors=[[2, 3]], period=3)
+    assert (data.names, data.input_names, data.period) == (("y2", "y3", "y4"), ("y1",), 3)
+    assert (list(data.angles), data.vectors) == ([0], ((1, 2),))
+    numbers = data.train.starts[:, 1]
+    assert numbers[3:5].tolist() == [3, 6]
+    np.testing.assert_array_equal(data.train.inputs[..., 0], np.column_stack([-numbers, -numbers - 1]))
+    np.testing.assert_array_equal(data.train.times, 0.5 * numbers)
+
+
+def test_inputs_and_times_survive_what_is_done_to_pairs():
+    data = dataset_from_arrays(np.dstack([STACK, STACK**2]), T + 7, inputs=[2, 3])
+    again = Pairs.along(Scaling.radians_only(2, {}).pairs(data.train).trajectories())[16:32]
+    np.testing.assert_array_equal(again.inputs[:, 1], STACK[1, 1:17] ** 2)
+    np.testing.assert_allclose(again.times, T[:16] + 7)
+    assert dataset_from_arrays(STACK, T).train[:3].inputs is None
+
+
 def test_degrees_are_not_silently_taken_for_radians():
-    swing = 40 * np.sin(np.linspace(0, 6, 400))[:, None]
+    swing = 40 * np.sin(np.linspace(0, 6, 400))[:, None] * [1, 2]
     with pytest.raises(InputError, match="angle_unit=degrees"):
         dataset_from_arrays(swing[::20], tau=1, angles=[0])
     assert "taken for radians" in dataset_from_arrays(swing, tau=1, angles=[0]).warnings[0]
     for name in ("θ (deg)", "phi [°]", "angle_degrees"):
-        assert dataset_from_arrays(swing, tau=1, names=[name], angles=name).angles == {0: 360}
+        assert dataset_from_arrays(swing, tau=1, names=[name, "rate"], angles=name).angles == {0: 360}
 
 
 @pytest.mark.parametrize(
@@ -177,6 +199,14 @@ def test_degrees_are_not_silently_taken_for_radians():
         ({"windows": [[5, 6]]}, "run from 0 to 2"),
         ({"windows": [[1, 0]]}, "end after"),
         ({"validation": 1}, "below 1"),
+        ({"states": STACK[0, :, :1]}, "one column y1, .* data.positions_only"),
+        ({"inputs": [1]}, "one column y1"),
+        ({"inputs": [0, 1]}, "no column .* for the state"),
+        ({"inputs": [2]}, "data.inputs"),
+        ({"inputs": [0], "angles": [0]}, "data.angles names column 0"),
+        ({"period": 0}, "positive"),
+        ({"positions_only": "yes"}, "True, False"),
+        ({"outliers": "mend"}, "drop, keep"),
         ({"sheet": 1}, "not an option"),
     ],
 )

@@ -69,6 +69,21 @@ def test_vectors_and_angles_count_the_columns_of_the_file(folder):
     assert (data.names, data.vectors, data.angles) == (("y", "x", "a"), ((1, 0),), {2: 2 * np.pi})
 
 
+def test_inputs_are_found_by_name_in_each_file(folder):
+    write(folder, "a.csv", "t,force,x", [[i, 5, i] for i in range(3)])
+    write(folder, "b.csv", "t,x,force", [[i, i, 7] for i in range(3)])
+    assert [each.inputs.tolist() for each in locsymp.read("*.csv", inputs="force")] == [[[5]] * 3, [[7]] * 3]
+    data = load_dataset("*.csv", inputs="force", positions_only=True)
+    assert (data.names, data.input_names, data.positions_only) == (("x",), ("force",), True)
+
+
+@pytest.mark.parametrize("options", [{"period": 7}, {"windows": ["2024-01-01", "2024-01-09"]}])
+def test_dated_files_share_a_clock_where_that_matters(folder, options):
+    for day in (1, 2):
+        write(folder, f"{day}.csv", "t,x", [[f"2024-01-0{day}T00:00:0{i}", i] for i in range(3)])
+    assert [each.times[0] for each in locsymp.read("*.csv", **options)] == [0, 86400]
+
+
 def test_repeated_names_are_told_apart(folder):
     assert load_dataset(write(folder, "a.csv", "t,x,x", [[i, 1, 2] for i in range(5)])).names == ("x", "x_2")
 

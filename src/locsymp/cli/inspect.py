@@ -23,8 +23,7 @@ def run(args: argparse.Namespace) -> int:
     from locsymp.data.options import Options
 
     paths, settings = paths_and_settings(args.words)
-    options = Options.of(**settings)
-    text = describe(read_recording(paths, options), options.validation)
+    text = describe(read_recording(paths, Options.of(**settings)))
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))
     return 0

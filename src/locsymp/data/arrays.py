@@ -12,7 +12,10 @@ from locsymp.data.recording import understand
 from locsymp.data.table import Column, Table, stacked_place
 from locsymp.errors import InputError
 
-OPTIONS = ("tau", "angles", "angle_unit", "vectors", "windows", "max_gap", "bad_times", "validation")
+OPTIONS = (
+    *("tau", "inputs", "angles", "angle_unit", "vectors", "period", "positions_only"),
+    *("windows", "max_gap", "bad_times", "outliers", "validation"),
+)
 _FORMS = "an array (T, n) with one row for each time, a list of such arrays, or a stack (B, T, n)"
 
 
@@ -22,7 +25,7 @@ def dataset_from_arrays(
     """Pair up `states` (T, n) at `times` (T,), or lists or stacks of them.
 
     Trajectories of one length may share their times, and `tau` stands for evenly spaced ones.
-    The `OPTIONS` are the `data.*` settings of the same names; columns count within the state.
+    The `OPTIONS` are the `data.*` settings of the same names; columns count as in `states`.
 
     >>> data = dataset_from_arrays(np.arange(22.0).reshape(11, 2), tau=0.5)
     >>> len(data.train), len(data.validation), data.names
@@ -34,6 +37,8 @@ def dataset_from_arrays(
         raise InputError("Give either the times of the states, or tau for evenly spaced ones.")
     if names is None and all(isinstance(name, str) for name in getattr(states, "columns", [None])):
         names = list(states.columns)
+    if options.get("positions_only") and getattr(states, "ndim", None) == 1 and states.dtype != object:
+        states = _numbers("states", states)[:, None]
     flat, lengths = _flattened("states", states, ndim=2)
     n = flat.shape[1]
     check_dimension("the arrays", n)
@@ -45,8 +50,9 @@ def dataset_from_arrays(
         columns.append(Column("", _times(times, lengths)))
     tracks = np.repeat(np.arange(len(lengths)), lengths)
     table = Table("the arrays", columns, stacked_place(lengths), tracks)
-    checked = Options.of(time=None if times is None else n, state=range(n), **options)
-    return understand([table], checked).dataset(checked.validation)
+    return understand(
+        [table], Options.of(time=None if times is None else n, state=range(n), **options)
+    ).dataset()
 
 
 def _times(times: Any, lengths: np.ndarray) -> np.ndarray:

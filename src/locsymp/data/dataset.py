@@ -10,11 +10,12 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """An unbroken record: increasing `times` (T,) and finite `states` (T, n)."""
+    """An unbroken record: increasing `times` (T,) and finite `states` (T, n) and any `inputs` (T, k)."""
 
     times: np.ndarray
     states: np.ndarray
     names: tuple[str, ...] = ()
+    inputs: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,24 +28,33 @@ class Pairs:
     starts: np.ndarray
     ends: np.ndarray
     steps: np.ndarray
+    inputs: np.ndarray | None = None  # (N, 2, k), at each pair's start and end
+    times: np.ndarray | None = None  # (N,), each pair's start on the user's clock
 
     @classmethod
     def along(cls, trajectories: Sequence[Trajectory]) -> Self:
+        inputs = [at_both_ends(each.inputs) for each in trajectories if each.inputs is not None]
         return cls(
             np.concatenate([each.states[:-1] for each in trajectories]),
             np.concatenate([each.states[1:] for each in trajectories]),
             np.concatenate([np.diff(each.times) for each in trajectories]),
+            np.concatenate(inputs) if inputs else None,
+            np.concatenate([each.times[:-1] for each in trajectories]),
         )
 
     def __len__(self) -> int:
         return len(self.steps)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Self:
-        return type(self)(self.starts[rows], self.ends[rows], self.steps[rows])
+        inputs, times = (None if each is None else each[rows] for each in (self.inputs, self.times))
+        return type(self)(self.starts[rows], self.ends[rows], self.steps[rows], inputs, times)
 
     def continues(self) -> np.ndarray:
         """For each pair, whether it continues the one before."""
-        return np.append(False, (self.starts[1:] == self.ends[:-1]).all(axis=1))
+        joins = (self.starts[1:] == self.ends[:-1]).all(axis=1)
+        if self.inputs is not None:
+            joins &= (self.inputs[1:, 0] == self.inputs[:-1, 1]).all(axis=1)
+        return np.append(False, joins)
 
     def runs(self) -> list[slice]:
         """The pairs of each trajectory."""
@@ -52,11 +62,20 @@ class Pairs:
         return [slice(first, last) for first, last in pairwise(edges.tolist())]
 
     def trajectories(self) -> list[Trajectory]:
-        """The pairs joined up again, each trajectory starting at time 0."""
+        """The pairs joined up again, on their clock or else from time 0."""
         return [
-            Trajectory(np.append(0.0, np.cumsum(run.steps)), np.vstack([run.starts[:1], run.ends]))
+            Trajectory(
+                np.append(0.0, np.cumsum(run.steps)) + (0.0 if run.times is None else run.times[0]),
+                np.vstack([run.starts[:1], run.ends]),
+                inputs=None if run.inputs is None else np.vstack([run.inputs[:1, 0], run.inputs[:, 1]]),
+            )
             for run in map(self.__getitem__, self.runs())
         ]
+
+
+def at_both_ends(values: np.ndarray) -> np.ndarray:
+    """Rows (T, k) as (T - 1, 2, k): each beside the next."""
+    return np.stack([values[:-1], values[1:]], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +90,9 @@ class Dataset:
     vectors: tuple[tuple[int, ...], ...] = ()  # groups of columns that share a scale
     notes: tuple[str, ...] = ()  # what was dropped or assumed, for the user to read
     warnings: tuple[str, ...] = ()
+    input_names: tuple[str, ...] = ()
+    period: float | None = None  # of a forcing that repeats in time
+    positions_only: bool = False  # the states lack their velocities
 
     @property
     def n(self) -> int:

@@ -8,8 +8,8 @@ from locsymp.data.rows import counted
 _MOST_LINES = 40
 
 
-def describe(recording: Recording, validation: float) -> str:
-    rows, tables = recording.rows, recording.tables
+def describe(recording: Recording) -> str:
+    rows, tables, options = recording.rows, recording.tables, recording.options
     files = [f"{table.source}: {table.layout}; {counted(len(table), 'row')}" for table in tables]
     joined = rows.joined()
     steps = np.diff(rows.times)[joined]
@@ -19,7 +19,7 @@ def describe(recording: Recording, validation: float) -> str:
     pieces = f" in {len(lengths):,} unbroken pieces" if len(lengths) > tracks else ""
     is_even = np.ptp(steps) <= 1e-6 * steps.max()
     step = f"{steps.min():.6g}" + ("" if is_even else f" to {steps.max():.6g}, median {np.median(steps):.6g}")
-    notes = recording.dataset(validation).notes if len(steps) > 1 else (*recording.notes, *rows.dropped)
+    notes = recording.split().notes if len(steps) > 1 else (*recording.notes, *rows.dropped)
     return "\n".join(
         [
             *_shortened(files),
@@ -29,6 +29,8 @@ def describe(recording: Recording, validation: float) -> str:
             f"{counted(tracks, 'trajectory')}{pieces} of {sizes} states; {counted(len(steps), 'pair')} "
             f"in {counted(len(recording.names), 'dimension')}",
             f"Step: {step}",
+            *([f"The forcing repeats after {options.period:.12g}."] if options.period else []),
+            *(["The state holds positions, and gains their velocities."] if options.positions_only else []),
             *([] if rows.dropped else ["No rows were dropped."]),
             *notes,
             *(f"Warning: {warning}" for warning in recording.warnings),
@@ -54,6 +56,9 @@ def _columns(recording: Recording) -> list[str]:
             )
         elif index == roles.group:
             use = "group"
+        elif index in roles.inputs:
+            position = roles.inputs.index(index)
+            use, values = f"input {position}", rows.states[:, len(roles.state) + position]
         elif index in roles.state:
             position = roles.state.index(index)
             use, values = f"state {position}", rows.states[:, position]

@@ -24,7 +24,7 @@ def read(
     group: Key | None = None,
     **options: Any,
 ) -> list[Trajectory]:
-    """Read unbroken trajectories, each with `.times` (T,), `.states` (T, n) and `.names`.
+    """Read unbroken trajectories: `.times` (T,), `.states` (T, n), `.names` and any `.inputs` (T, k).
 
     `path` is a file, a glob or a list of them. Columns are given by name or by number from 0, and
     obvious ones can be left out. The options are the `data.*` settings of `system=file`, such as
@@ -38,14 +38,7 @@ def read(
 
 def load_dataset(path: Paths | None = None, **options: Any) -> Dataset:
     """The training and validation pairs that the `data.*` settings describe."""
-    checked = Options.of(**options)
-    data = read_recording(path, checked).dataset(checked.validation)
-    if data.n < 2:
-        raise InputError(
-            f"The state is the one column {data.names[0]}, but a flow that preserves volume needs at least "
-            "two, such as a position and its velocity. Add the others to the file, or to data.state."
-        )
-    return data
+    return read_recording(path, Options.of(**options)).dataset()
 
 
 def read_recording(path: Paths | None, options: Options) -> Recording:

@@ -26,13 +26,17 @@ class Options:
     time: Key | None
     tau: float | None
     state: tuple[Key, ...] | None
+    inputs: tuple[Key, ...] | None
     group: Key | None
     vectors: tuple[tuple[Key, ...], ...] | None
     angles: tuple[Key, ...] | None
     angle_unit: str | None
+    period: float | None
+    positions_only: bool | None
     windows: tuple[tuple[Any, ...], ...] | None
     max_gap: float | None
     bad_times: str
+    outliers: str | None
     validation: float
     separator: str | None
     decimal: str | None
@@ -104,13 +108,17 @@ _CHECKS: dict[str, Any] = {
     "time": _key,
     "tau": positive_number,
     "state": _keys,
+    "inputs": _keys,
     "group": _key,
     "vectors": lambda name, value: tuple(_keys(name, each) for each in _lists(value)),
     "angles": _keys,
     "angle_unit": lambda name, value: one_of(name, value, PERIODS),
+    "period": positive_number,
+    "positions_only": lambda name, value: bool(one_of(name, value, (True, False))),
     "windows": _windows,
     "max_gap": positive_number,
     "bad_times": lambda name, value: one_of(name, value, ("refuse", "drop", "split", "sort")),
+    "outliers": lambda name, value: one_of(name, value, ("drop", "keep")),
     "validation": _share,
     "separator": _separator,
     "decimal": lambda name, value: DECIMALS[one_of(name, value, DECIMALS)],

@@ -1,7 +1,7 @@
 """Tables, understood as trajectories: the one path that files and arrays both take."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, pairwise
 from numbers import Real
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from locsymp.data.angles import period_of, unwrapped
-from locsymp.data.dataset import Dataset, Pairs, Trajectory
+from locsymp.data.dataset import Dataset, Pairs, Trajectory, at_both_ends
 from locsymp.data.holdout import hold_out
 from locsymp.data.options import Key, Options
 from locsymp.data.roles import Roles, assign_roles
@@ -32,19 +32,38 @@ class Recording:
     vectors: tuple[tuple[int, ...], ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    input_names: tuple[str, ...]
+    options: Options
 
     def pairs(self) -> Pairs:
-        rows, joined = self.rows, self.rows.joined()
-        return Pairs(rows.states[:-1][joined], rows.states[1:][joined], np.diff(rows.times)[joined])
+        whole, joined = self._between(0, len(self.rows)), self.rows.joined()
+        inputs = None if whole.inputs is None else at_both_ends(whole.inputs)
+        times = whole.times[:-1] if self.tables[0].held is None else None  # a file of pairs has no clock
+        return Pairs(whole.states[:-1], whole.states[1:], np.diff(whole.times), inputs, times)[joined]
 
     def trajectories(self) -> list[Trajectory]:
         if self.tables[0].held is not None:  # a file of pairs, which may join up
-            return [Trajectory(each.times, each.states, self.names) for each in self.pairs().trajectories()]
+            return [replace(each, names=self.names) for each in self.pairs().trajectories()]
         rows = self.rows
         edges = [0, *(np.flatnonzero(~rows.joined()) + 1).tolist(), len(rows)]
-        return [Trajectory(rows.times[a:b], rows.states[a:b], self.names) for a, b in pairwise(edges)]
+        return [self._between(first, last) for first, last in pairwise(edges)]
 
-    def dataset(self, validation: float) -> Dataset:
+    def _between(self, first: int, last: int) -> Trajectory:
+        values, n = self.rows.states[first:last], len(self.names)
+        inputs = values[:, n:] if self.input_names else None
+        return Trajectory(self.rows.times[first:last], values[:, :n], self.names, inputs)
+
+    def dataset(self) -> Dataset:
+        if len(self.names) < 2 and not self.options.positions_only:
+            raise InputError(
+                f"The state is the one column {self.names[0]}, but a flow that preserves volume needs at "
+                "least two, such as a position and its velocity. Add the others to the data or to "
+                "data.state, or set data.positions_only=true if it is a position."
+            )
+        return self.split()
+
+    def split(self) -> Dataset:
+        """The training and validation pairs, whether or not a model could learn from them."""
         pairs, joined = self.pairs(), self.rows.joined()
         marks = [table.held for table in self.tables if table.held is not None]
         held = np.zeros(len(pairs), bool)
@@ -54,7 +73,7 @@ class Recording:
                 "those that the file sets aside",
             )
         if held.all() or not held.any():
-            held, which = hold_out(pairs, self.rows.tracks[1:][joined], validation)
+            held, which = hold_out(pairs, self.rows.tracks[1:][joined], self.options.validation)
         split = f"Held out {held.sum():,} of {counted(len(pairs), 'pair')} for validation: {which}."
         notes = (*self.notes, *self.rows.dropped, split)
         return Dataset(
@@ -66,6 +85,9 @@ class Recording:
             self.vectors,
             notes,
             self.warnings,
+            self.input_names,
+            self.options.period,
+            bool(self.options.positions_only),
         )
 
 
@@ -80,10 +102,11 @@ def understand(tables: Sequence[Table], options: Options) -> Recording:
     time_name, *names = _distinct(
         ["t" if time is None else first.columns[time].name or "t"]
         + [first.columns[index].name or f"y{i + 1}" for i, index in enumerate(state)]
+        + [first.columns[index].name or f"u{i + 1}" for i, index in enumerate(roles[0].inputs)]
     )
     source = first.source if len(tables) == 1 else counted(len(tables), "file")
     windows = _windows(options, None if time is None else first.columns[time].origin)
-    rows = clean(_rows(tables, roles, options.tau), options, windows, source)
+    rows = clean(_rows(tables, roles, options), options, windows, source)
 
     def within_state(setting: str, keys: Sequence[Key]) -> list[int]:
         found = first.find_all(setting, keys)
@@ -106,7 +129,20 @@ def understand(tables: Sequence[Table], options: Options) -> Recording:
     for column in sorted(angles.keys() & grouped):
         raise InputError(f"{names[column]} is in both data.angles and data.vectors. Take it out of one.")
     notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
-    return Recording(tables, roles, rows, tuple(names), time_name, angles, vectors, notes, tuple(warnings))
+    state_names, input_names = tuple(names[: len(state)]), tuple(names[len(state) :])
+    return Recording(
+        tables,
+        roles,
+        rows,
+        state_names,
+        time_name,
+        angles,
+        vectors,
+        notes,
+        tuple(warnings),
+        input_names,
+        options,
+    )
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -119,10 +155,15 @@ def _distinct(names: list[str]) -> list[str]:
 
 def _matching(table: Table, roles: Roles, first: Table, wanted: Roles, options: Options) -> Roles:
     """The roles of a further file, with its state in the order of the first file's."""
+    if len(roles.inputs) != len(wanted.inputs):
+        raise InputError(
+            f"The inputs are {first.listing(wanted.inputs)} in {first.source}, but "
+            f"{table.listing(roles.inputs)} in {table.source}. Name the same columns with data.inputs."
+        )
     names = [folded(table.columns[index].name) for index in roles.state]
     expected = [folded(first.columns[index].name) for index in wanted.state]
     if names != expected and sorted(names) == sorted(expected) and len(set(names)) == len(names):
-        return Roles(roles.time, [roles.state[names.index(name)] for name in expected], roles.group)
+        return replace(roles, state=[roles.state[names.index(name)] for name in expected])
     is_by_number = options.state is not None and all(isinstance(key, int) for key in options.state)
     if len(names) != len(expected) or not (names == expected or is_by_number):
         raise InputError(
@@ -132,12 +173,14 @@ def _matching(table: Table, roles: Roles, first: Table, wanted: Roles, options: 
     return roles
 
 
-def _rows(tables: Sequence[Table], roles: Sequence[Roles], tau: float | None) -> Rows:
+def _rows(tables: Sequence[Table], roles: Sequence[Roles], options: Options) -> Rows:
     offsets = np.cumsum([0, *map(len, tables)])
-    states = np.empty((offsets[-1], len(roles[0].state)))
+    states = np.empty((offsets[-1], len(roles[0].state) + len(roles[0].inputs)))
     times, tracks, kept = np.zeros(len(states)), np.zeros(len(states), int), np.ones(len(states), bool)
+    is_shared = options.period or any(isinstance(start, str) for start, _ in options.windows or ())
+    origins = []
     for table, role, (start, end) in zip(tables, roles, pairwise(offsets), strict=True):
-        columns = [table.numbers(index) for index in role.state]
+        columns = [table.numbers(index) for index in (*role.state, *role.inputs)]
         for first in range(0, len(table), _BLOCK):  # in blocks that stay in the cache
             np.stack(
                 [each[first : first + _BLOCK] for each in columns],
@@ -147,6 +190,10 @@ def _rows(tables: Sequence[Table], roles: Sequence[Roles], tau: float | None) ->
         tracks[start:end] = start + _tracks(table, role.group, states[start:end])
         if role.time is not None:
             times[start:end] = table.numbers(role.time)
+            origins.append(table.columns[role.time].origin)
+            # Dates count from each table's first, unless a phase or a date must mean the same in all.
+            if is_shared and origins[0] is not None and origins[-1] is not None:
+                times[start:end] += (origins[-1] - origins[0]) / np.timedelta64(1, "s")
         # Without times or labels, nothing tells a blank row from a lost sample, unless every other one is.
         if table.blank is not None and ((role.time, role.group) != (None, None) or table.blank[1::2].all()):
             kept[start:end] = ~table.blank
@@ -163,8 +210,8 @@ def _rows(tables: Sequence[Table], roles: Sequence[Roles], tau: float | None) ->
     if (rows.tracks[1:] < rows.tracks[:-1]).any():
         small = rows.tracks.astype(np.min_scalar_type(rows.tracks.max()))  # which NumPy sorts in linear time
         rows = rows[np.argsort(small, kind="stable")]
-    if tau is not None:
-        rows.times[:] = tau * (np.arange(len(rows)) - np.searchsorted(rows.tracks, rows.tracks))
+    if options.tau is not None:
+        rows.times[:] = options.tau * (np.arange(len(rows)) - np.searchsorted(rows.tracks, rows.tracks))
     return rows
 
 

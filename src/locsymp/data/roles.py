@@ -1,4 +1,4 @@
-"""Which columns of a table hold the time, the state and the trajectory."""
+"""Which columns of a table hold the time, the state, the inputs and the trajectory."""
 
 import re
 from dataclasses import dataclass
@@ -23,17 +23,21 @@ class Roles:
     time: int | None
     state: list[int]
     group: int | None
+    inputs: list[int]
 
 
 def assign_roles(table: Table, options: Options) -> Roles:
     """Follow the options, and take the obvious choice where they are silent."""
     state = None if options.state is None else table.find_all("data.state", options.state)
+    inputs = table.find_all("data.inputs", options.inputs or ())
+    if state is not None:
+        state = [index for index in state if index not in inputs]
     time, group = _one(table, "data.time", options.time), _one(table, "data.group", options.group)
-    taken = [index for index in (time, group, *(state or ())) if index is not None]
+    taken = [index for index in (time, group, *(state or ()), *inputs) if index is not None]
     if len(set(taken)) < len(taken):
         raise InputError(
-            f"Column {table.label(max(taken, key=taken.count))} is named by two of data.time, data.state "
-            "and data.group. Give it to one of them."
+            f"Column {table.label(max(taken, key=taken.count))} is named by two of data.time, data.state, "
+            "data.inputs and data.group. Give it to one of them."
         )
     free = [index for index in range(len(table.columns)) if index not in taken]
     if time is None and options.tau is None:
@@ -43,13 +47,15 @@ def assign_roles(table: Table, options: Options) -> Roles:
         group = _obvious_group(table, free)
     if state is None:
         state = [index for index in free if index != group and _is_state(table, index, time)]
+    if inputs and not state:
+        raise InputError(f"data.inputs leaves no column of {table.source} for the state. Name fewer.")
     if not state:
         raise InputError(
             f"{table.source} has no columns of numbers for the state; its columns are {table.listing()}. "
             "Name them with data.state, or set data.separator if they were not told apart."
         )
-    check_dimension(table.source, len(state))
-    return Roles(time, state, group)
+    check_dimension(table.source, len(state) + len(inputs))
+    return Roles(time, state, group, inputs)
 
 
 def _one(table: Table, setting: str, key: Key | None) -> int | None:

@@ -20,7 +20,7 @@ class Rows:
     """States in the order of their tracks. A track is one recorded trajectory, holes and all."""
 
     times: np.ndarray
-    states: np.ndarray
+    states: np.ndarray  # with any inputs as further columns
     tracks: np.ndarray
     pieces: np.ndarray  # changes wherever a row must not be paired with the one before
     numbers: np.ndarray  # each row's position in the source, for `place`

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -46,4 +46,6 @@ class Scaling:
         return (y - self.offset) / self.scale
 
     def pairs(self, pairs: Pairs) -> Pairs:
-        return Pairs(self.states(pairs.starts), self.states(pairs.ends), pairs.steps / self.time_scale)
+        """The pairs in a network's units. Their inputs and times stay in the user's."""
+        starts, ends = self.states(pairs.starts), self.states(pairs.ends)
+        return replace(pairs, starts=starts, ends=ends, steps=pairs.steps / self.time_scale)

@@ -53,7 +53,7 @@ def outcome(path):
         recording = read_recording(path, Options.of())
     except InputError as error:
         return str(error)
-    return describe(recording, 0.2), recording.rows.times.tolist(), recording.rows.states.tolist()
+    return describe(recording), recording.rows.times.tolist(), recording.rows.states.tolist()
 
 
 @pytest.fixture
