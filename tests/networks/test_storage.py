@@ -11,6 +11,7 @@ from locsymp import InputError, load
 from locsymp.networks import storage
 from locsymp.networks.catalogue import NETWORKS
 from tests.networks.support import randomised, states, step_for
+from tests.training.own import Net
 
 STORED = Path(__file__).parent / "stored"
 
@@ -35,6 +36,29 @@ def test_files_of_format_1_still_give_their_answers(name):
     model = load(STORED / "format_1" / f"{name}.safetensors")
     assert model.names == ("a", "b", "c", "d")
     np.testing.assert_allclose(model.rollout(expected[0], 2), expected, rtol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::locsymp.TrustWarning")
+def test_a_custom_network_of_format_2_needs_its_class_or_an_instance(saved):
+    path, instance = STORED / "format_2" / "custom.safetensors", Net(3, width=7)
+    expected = json.loads((STORED / "format_2" / "answers.json").read_text())["custom"]
+    for network in Net, instance:
+        np.testing.assert_allclose(load(path, network).rollout(expected[0], 2), expected, rtol=1e-12)
+    assert all(each.requires_grad for each in instance.parameters())  # it was copied
+    model, y = load(path, Net), np.array(expected[:2])
+    assert model.vector_field(y) == pytest.approx((model(y) - y) / model.tau)
+    for file, network, message in [
+        (path, None, "network=Net"),
+        (path, Net(3), "not fit"),
+        (saved, Net, "own"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            load(file, network)
+
+
+def test_our_own_networks_are_still_written_in_format_1(saved, monkeypatch):
+    monkeypatch.setattr(storage, "FORMAT_VERSION", 1)
+    assert load(saved).n == 3
 
 
 @pytest.mark.parametrize(
