@@ -143,7 +143,7 @@ def _seconds_to_loss(case: Case) -> float:
             raise Reached(time.perf_counter() - began[0])
 
     began: list[float] = []
-    start = "locsymp.training.module.Learner.on_train_start"
+    start = "locsymp.training.recipe_module.BlockModule.on_train_start"
     try:
         with mock.patch(start, lambda _: began.append(time.perf_counter())):
             train(case.config, case.data, on_progress=watch)

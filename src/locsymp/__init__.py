@@ -12,16 +12,21 @@ if TYPE_CHECKING:
     from locsymp.networks.storage import load
     from locsymp.networks.sympnets import GSympNet, LASympNet
     from locsymp.networks.vpnn import VPNN
+    from locsymp.training.datamodules import FileDataModule, SystemDataModule
     from locsymp.training.fit import fit
+    from locsymp.training.module import FlowModule
 
 __all__ = [
     "VPNN",
+    "FileDataModule",
+    "FlowModule",
     "GSympNet",
     "InputError",
     "LASympNet",
     "LocSympNet",
     "ObliqueNet",
     "SymLocSympNet",
+    "SystemDataModule",
     "TrustWarning",
     "fit",
     "load",
@@ -38,7 +43,10 @@ _HOMES = {
     "GSympNet": "networks.sympnets",
     "LASympNet": "networks.sympnets",
     "VPNN": "networks.vpnn",
+    "FileDataModule": "training.datamodules",
+    "SystemDataModule": "training.datamodules",
     "fit": "training.fit",
+    "FlowModule": "training.module",
 }
 
 

@@ -54,9 +54,11 @@ def test_networks_without_kernels_train_through_torch():
         "model.K=2",
         "recipe.fit.iterations=40",
         "recipe.smooth.iterations=2",
+        "recipe.tether.iterations=0",
         "recipe.restarts=0",
     )
     assert result.summary["backend"] == "torch"
+    assert "gsympnet has no kernels" in " ".join(result.notes)
     assert result.summary["val_loss"] < 1e-9
 
 
@@ -100,14 +102,30 @@ def test_a_precise_but_unstable_fit_is_repaired_only_if_no_other_settles(
 
 
 @pytest.mark.parametrize(
-    ("later", "objection"), [(4e-6, None), (0.9, "its rollouts leave the data within 80,000 steps")]
+    ("drift_after", "objection"),
+    [
+        (lambda steps: 5e-11 * steps, None),
+        (lambda steps: 6e-8 * np.exp(steps / 4800), "its rollouts leave the data within 80,000 steps"),
+    ],
 )
-def test_a_slow_instability_is_told_from_a_linear_drift(monkeypatch, later, objection):
-    runs = iter([(0, 5e-7, 10_000), (0, later, 80_000)])
+def test_a_slow_instability_is_told_from_a_linear_drift(monkeypatch, drift_after, objection):
+    candidate = candidate_for()
+
+    def rollout(theta, starts, steps, repeats):
+        """Both drift by 5e-7 in 10,000 steps, so only really going further tells them apart."""
+        drifts = drift_after(repeats * np.arange(len(steps) + 1))
+        return np.stack([starts + drift for drift in drifts])
+
+    def surfaces(states):
+        return states[..., :1]
+
+    surfaces.scatter = 0
     monkeypatch.setattr(judge, "_validation_errors", lambda *_: (1e-9, 1.0))
-    monkeypatch.setattr(judge, "_long_run", lambda *_: next(runs))
-    verdict = judge.judge(candidate_for(), None)
-    assert (verdict.objection, verdict.drift) == (objection, later if objection else 5e-7)
+    monkeypatch.setattr(candidate.trainee.exact, "rollout", rollout)
+    candidate.surfaces = surfaces
+    verdict = judge.judge(candidate, None)
+    assert verdict.objection == objection
+    assert verdict.drift == pytest.approx(1 if objection else 5e-7, rel=0.2)
 
 
 def test_threads_change_nothing():

@@ -14,11 +14,14 @@ from locsymp.training.train import train
 from tests.networks.support import flat
 from tests.systems.support import prepare
 
-STORED = Path(__file__).parent / "stored" / "format_1"
+STORED = Path(__file__).parent / "stored"
 RUNS = {
     "paper": "recipe=paper model.m=4 recipe.epochs=300",
     "auto": "model=symlocsymp model.m=4 data.noise=1e-3 recipe.fit.iterations=105 recipe.restarts=0 "
     "recipe.smooth.iterations=3 recipe.tether.horizons=[16,32] recipe.tether.iterations=2",
+    "standard": "recipe=standard model=custom model._target_=tests.training.own.Net +model.dropout=0.1 "
+    "recipe.batch_size=50 trainer.max_epochs=16 recipe.scheduler._target_=torch.optim.lr_scheduler.StepLR "
+    "+recipe.scheduler.step_size=7",
 }
 
 
@@ -44,17 +47,35 @@ def test_a_run_that_is_stopped_again_and_again_ends_as_an_unbroken_one(recipe, t
     assert (resumed.history["val_loss"] == unbroken.history["val_loss"]).all()
 
 
-@pytest.mark.parametrize("recipe", RUNS)
-def test_checkpoints_of_format_1_still_resume(recipe, tmp_path):
-    shutil.copy(STORED / f"{recipe}.ckpt", tmp_path / "checkpoint.ckpt")
-    expected, result = json.loads((STORED / "ends.json").read_text())[recipe], run(recipe, tmp_path)
+@pytest.mark.parametrize(("version", "recipe"), [(1, "paper"), (1, "auto"), (2, "paper"), (2, "standard")])
+def test_stored_checkpoints_still_resume(version, recipe, tmp_path):
+    folder = STORED / f"format_{version}"
+    shutil.copy(folder / f"{recipe}.ckpt", tmp_path / "checkpoint.ckpt")
+    expected, result = json.loads((folder / "ends.json").read_text())[recipe], run(recipe, tmp_path)
     assert result.history["train_loss"][0] == expected["first_loss"]
     assert result.summary["train_loss"] == pytest.approx(expected["train_loss"], rel=0.3)
     assert result.summary["train_seconds"] > 1000  # the stored clock, which a fresh start would lose
 
 
+def test_a_checkpoint_from_the_tether_stage_resumes_on_the_other_back_end(tmp_path):
+    def state():
+        return checkpoints.read_checkpoint(tmp_path / "checkpoint.ckpt")["locsymp"]["state"]
+
+    def stop_in_the_tether(*_):
+        if (tmp_path / "checkpoint.ckpt").exists() and "smooth" in [each[1] for each in state()["stages"]]:
+            os.kill(os.getpid(), 15)
+
+    brief = "model.K=1", "recipe.fit.iterations=1", "recipe.smooth.memory=[5]", "recipe.smooth.iterations=1"
+    config, _, data = prepare(*RUNS["auto"].split(), *brief, "trainer.checkpoint_seconds=0")
+    with pytest.raises(Interrupted):
+        train(config, data, tmp_path, None, stop_in_the_tether)
+    before = len(state()["stages"])
+    assert train(config | {"backend": "torch"}, data, tmp_path).summary["backend"] == "torch"
+    assert {stage for _, stage, *_ in state()["stages"][before:]} == {"tether"}
+
+
 def test_damaged_and_newer_checkpoints_are_refused(tmp_path, monkeypatch):
-    content = (STORED / "paper.ckpt").read_bytes()
+    content = (STORED / "format_1" / "paper.ckpt").read_bytes()
     (tmp_path / "checkpoint.ckpt").write_bytes(content[:-50])
     with pytest.raises(InputError, match="damaged"):
         run("paper", tmp_path)

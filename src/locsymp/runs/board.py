@@ -13,16 +13,18 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from locsymp.reporting.headline import headline
 from locsymp.reporting.settings import shown
+
+_TAGS = {"train_loss": "loss/train", "val_loss": "loss/validation"}
 
 
 class Board(Logger):
     """Writes whole events as they come, so that a killed run's file can still be read."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, save_dir: str | Path) -> None:
         super().__init__()
-        self._folder = folder
+        self._folder = folder = Path(save_dir)
+        folder.mkdir(parents=True, exist_ok=True)
         name = f"events.out.tfevents.{time.time():.6f}.{os.getpid()}"
         self._writer = RecordWriter((folder / name).open("ab", buffering=0))
         self._write(file_version="brain.Event:2")
@@ -35,14 +37,21 @@ class Board(Logger):
     def version(self) -> str:
         return ""
 
+    @property
+    def save_dir(self) -> str:
+        return str(self._folder)
+
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
-        values = [Summary.Value(tag=tag, simple_value=float(value)) for tag, value in metrics.items()]
+        values = [
+            Summary.Value(tag=_TAGS.get(tag, tag), simple_value=float(value))
+            for tag, value in metrics.items()
+        ]
         self._write(step=int(step or 0), summary=Summary(value=values))
 
     def log_hyperparams(self, params: Any, *args: Any, **kwargs: Any) -> None:
-        """Lightning's call comes before there are results; see `log_results`."""
+        """Lightning's call comes before there are results; see `log_settings`."""
 
-    def log_results(self, settings: Mapping[str, Any], metrics: Mapping[str, Any]) -> None:
+    def log_settings(self, settings: Mapping[str, Any]) -> None:
         # No run declares the table's columns. TensorBoard would believe the first that does, and
         # models differ in their keys.
         row = {
@@ -51,9 +60,6 @@ class Board(Logger):
             if value not in (None, [], {})
         }
         self._write(summary=hparams_pb(row, trial_id=self.name))
-        self.log_metrics(
-            {f"result/{key}": metrics[key] for key in headline(metrics) if metrics[key] is not None}
-        )
 
     def log_figures(self, images: Mapping[str, Path]) -> None:
         for name, path in images.items():

@@ -1,17 +1,19 @@
 """One job from its data to its report: the path that single runs and sweeps share."""
 
 from collections.abc import Callable
-from contextlib import closing
 from typing import Any
 
 from locsymp.data.dataset import Dataset
 from locsymp.evaluation import Evaluation, evaluate
 from locsymp.networks.storage import load
 from locsymp.reporting.report import write_report
-from locsymp.runs.board import Board
 from locsymp.runs.folder import RunFolder, strict
 from locsymp.runs.job import Job
-from locsymp.systems import System, build_system, sample
+from locsymp.runs.loggers import Loggers
+from locsymp.systems import System
+from locsymp.training.datamodules import FileDataModule, PairsDataModule, SystemDataModule
+from locsymp.training.start import own_module
+from locsymp.training.targets import importable
 from locsymp.training.train import check, train
 
 OnProgress = Callable[[float, float], None]
@@ -23,23 +25,26 @@ class Run:
     def __init__(self, job: Job, folder: RunFolder) -> None:
         self.job, self.folder, self.config = job, folder, job.config
         self.wants_report = job.wants_report()
-        self.system: System | None = build_system(job.config, job.config_folders)
-        self.data: Dataset = sample(self.system, job.config) if self.system else _read(job.config["data"])
-        check(job.config, self.data)
+        self.datamodule = _datamodule(job)
+        self.system: System | None = getattr(self.datamodule, "system", None)
+        self.data: Dataset = self.datamodule.data
+        with importable(job.config_folders):
+            check(job.config, self.data)
+            self.loggers = Loggers(job.config, folder.path)
 
     def complete(self, on_progress: OnProgress) -> None:
         """Do whatever the folder, which the caller has claimed, still lacks."""
         if not self.folder.needs_work(self.job):
             return
-        with closing(Board(self.folder.path)) as board:
+        with importable(self.job.config_folders), self.loggers.opened():
             if self.folder.is_finished():
-                evaluation = evaluate(load(self.folder.model), self.data, self.system, self.config)
-                self._report(board, evaluation, self.folder.metrics())
+                model = load(self.folder.model, own_module(self.config, self.data))
+                self._report(evaluate(model, self.data, self.system, self.config), self.folder.metrics())
             else:
-                self._train(board, on_progress)
+                self._train(on_progress)
 
-    def _train(self, board: Board, on_progress: OnProgress) -> None:
-        result = train(self.config, self.data, self.folder.path, board, on_progress)
+    def _train(self, on_progress: OnProgress) -> None:
+        result = train(self.config, self.datamodule, self.folder.path, self.loggers.open_ones, on_progress)
         result.model.save(self.folder.model)
         losses = {
             name: (result.history["epoch"], result.history[name]) for name in ("train_loss", "val_loss")
@@ -54,23 +59,24 @@ class Run:
         self.folder.write_curves(losses | evaluation.curves)
         self.folder.remark(*_remarks(self.data, result, evaluation))
         if self.wants_report:
-            self._report(board, evaluation, metrics)
+            self._report(evaluation, metrics)
         chosen = {f"model.{key}": metrics.get(key) for key in ("K", "m") if key in self.config["model"]}
-        board.log_results(_hyperparameters(self.job.settings | chosen), metrics)
+        self.loggers.log_results(_hyperparameters(self.job.settings | chosen), metrics, metrics["epochs"])
         self.folder.write_metrics(metrics)
 
-    def _report(self, board: Board, evaluation: Evaluation, metrics: dict[str, Any]) -> None:
+    def _report(self, evaluation: Evaluation, metrics: dict[str, Any]) -> None:
         curves, record = self.folder.curves(), self.folder.record()
         history = {name: curves[name][1] for name in ("train_loss", "val_loss")}
         history["epoch"] = curves["train_loss"][0]
         remarks = record["notes"], record["warnings"]
-        board.log_figures(write_report(self.folder.path, evaluation, history, metrics, self.config, *remarks))
+        images = write_report(self.folder.path, evaluation, history, metrics, self.config, *remarks)
+        self.loggers.log_figures(images)
 
 
-def _read(options: dict[str, Any]) -> Dataset:
-    from locsymp.data.files import load_dataset  # brings pandas, which equations do not need
-
-    return load_dataset(**options)
+def _datamodule(job: Job) -> PairsDataModule:
+    if job.config["system"].get("name") == "file":
+        return FileDataModule(**job.config["data"])
+    return SystemDataModule(job.config, config_folders=job.config_folders)
 
 
 def _remarks(*sources: Any) -> tuple[list[str], list[str]]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,11 @@ from locsymp.errors import InputError
 from locsymp.reporting.settings import canonical, flatten
 
 FINGERPRINT = "data.fingerprint"
-_APART_FROM_THE_RESULT = ("trainer", "report", "logger", "callbacks", "objective")
+_APART_FROM_THE_RESULT = ("report", "logger", "objective")
+_ONLY_HOW_IT_RUNS = (
+    *("accelerator", "devices", "threads", "checkpoint_seconds", "default_root_dir", "profiler"),
+    *("enable_progress_bar", "enable_model_summary", "log_every_n_steps"),
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,11 @@ class Job:
     def settings(self) -> dict[str, Any]:
         """All that the result depends on, by dotted key."""
         config = {key: value for key, value in self.config.items() if key not in _APART_FROM_THE_RESULT}
+        trainer = config.pop("trainer", {}).items()
+        config["trainer"] = {key: x for key, x in trainer if key not in _ONLY_HOW_IT_RUNS and x is not None}
+        for group in "trainer", "callbacks":
+            if not config.get(group):
+                config.pop(group, None)
         return flatten(config) | {FINGERPRINT: self.fingerprint}
 
     def identity(self, apart_from: str = "") -> str:
@@ -33,8 +43,9 @@ class Job:
         return json.dumps(canonical(settings), sort_keys=True)
 
     def differences(self, other: "Job") -> list[str]:
+        """Why one cannot go on where the other stopped. The back ends share their checkpoints."""
         ours, theirs = canonical(self.settings), canonical(other.settings)
-        return [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+        return [key for key in ours | theirs if ours.get(key) != theirs.get(key) and key != "backend"]
 
     def wants_report(self) -> bool:
         if not isinstance(self.config["report"], bool | None):
@@ -43,21 +54,33 @@ class Job:
 
 
 def fingerprint(config: Mapping[str, Any], config_folders: Sequence[str]) -> str | None:
-    """A digest of what the settings only name: data files, or the user's own functions."""
-    digest = hashlib.sha256()
+    """A digest of what the settings only name: data files, the start, or the user's own code."""
+    parts = []
     if config["system"].get("name") == "file":
-        for path in _data_files(config):
-            try:
-                with path.open("rb") as file:
-                    digest.update(hashlib.file_digest(file, "sha256").digest())
-            except OSError as error:
-                raise InputError(f"Cannot read {path}: {error.strerror}. Check data.path.") from error
+        parts += [_digest_of(path, "data.path") for path in _data_files(config)]
     elif _has_own_functions(config):
-        for part in _equations(config, config_folders):
-            digest.update(part)
-    else:
-        return None
-    return digest.hexdigest()[:16]
+        parts += _equations(config, config_folders)
+    if config.get("start") is not None:
+        start = Path(str(config["start"]))
+        parts.append(_digest_of(start / "model.safetensors" if start.is_dir() else start, "start"))
+    parts += [_digest_of(path, "model._target_") for path in _network_files(config, config_folders)]
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16] if parts else None
+
+
+def _digest_of(path: Path, key: str) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").digest()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check {key}.") from error
+
+
+def _network_files(config: Mapping[str, Any], config_folders: Sequence[str]) -> list[Path]:
+    """The module of a custom network. It is not imported, which would bring torch."""
+    module = str(config["model"].get("_target_") or "").split(".")[:-1]
+    places: list[Any] = [*sys.path, Path.cwd(), *config_folders] if module else []
+    files = (Path(place, *module[:-1], f"{module[-1]}.py") for place in places)
+    return [file for file in files if file.is_file()][:1]
 
 
 def _data_files(config: Mapping[str, Any]) -> list[Path]:

@@ -13,6 +13,9 @@ from locsymp.defaults import CONF
 from locsymp.errors import InputError, one_of
 from locsymp.reporting.settings import flatten
 
+# Configs that were written before these keys existed still work.
+_OPTIONAL = ("start", "objective")
+
 
 def unknown_key(key: str, config: DictConfig) -> InputError:
     settings = cast(dict, OmegaConf.to_container(config))
@@ -53,7 +56,7 @@ def refuse_unread_keys(config: Mapping[str, Any]) -> None:
     for key in given:
         if not any(_overlap(key, other) for other in (*known, *referred_to)):
             raise InputError(f"Nothing reads the key {key}. Remove it.{_hint(key, known, config)}")
-    for key in known:
+    for key in [key for key in known if not key.startswith(_OPTIONAL)]:
         if not any(_overlap(key, other) for other in given):
             raise InputError(f"The key {key} is missing. Start a config of your own from a shipped one.")
 
@@ -68,15 +71,24 @@ def _expected(config: Mapping[str, Any]) -> dict[str, Any]:
     for group in ("data", "evaluation"):
         if not isinstance(config.get(group, {}), dict):
             raise InputError(f"{group} must hold keys, but is {config[group]!r}. Write {group}.KEY=VALUE.")
-    known = {**_shipped("config"), "trainer": _shipped("trainer/cpu")}
+    # Training checks the keys that it hands on: to Lightning's Trainer, or to a `_target_`.
+    ours = dict.fromkeys(["accelerator", "threads", "checkpoint_seconds"])
+    known = {**_shipped("config"), "trainer": ours | dict.fromkeys(config["trainer"])}
     known |= {group: None for group in ("callbacks", "logger") if group in config}
     for group in ("model", "recipe"):
         names = sorted(path.stem for path in (CONF / group).glob("*.yaml"))
         known[group] = _shipped(f"{group}/{one_of(f'{group}.name', config[group].get('name'), names)}")
+        if _has_target(known[group]):
+            known[group] = known[group] | dict.fromkeys(config[group])
+        known[group] = {key: None if _has_target(node) else node for key, node in known[group].items()}
     if config["system"].get("name") == "file":
         return flatten(known | _shipped("system/file"))
     # A system of equations checks its own keys, since it may add parameters and invariants.
     return flatten(known | {group: None for group in _shipped("system/ode") if group in config})
+
+
+def _has_target(node: Any) -> bool:
+    return isinstance(node, dict) and "_target_" in node
 
 
 def _overlap(key: str, other: str) -> bool:

@@ -7,13 +7,34 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from lightning import Callback, Trainer
+from lightning import Trainer
+from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins import TorchCheckpointIO
 
 from locsymp.atomic import replacing
 from locsymp.errors import InputError, Interrupted
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+def read_checkpoint(path: Any) -> dict[str, Any]:
+    """Version 1 lacks only the network, which its recipe makes from the state."""
+    try:
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+        version = checkpoint["locsymp"]["format_version"]
+    except FileNotFoundError as error:
+        raise InputError(f"There is no checkpoint {path}. Check the path.") from error
+    except Exception as error:  # torch raises half a dozen kinds for a damaged file
+        raise InputError(
+            f"The checkpoint {path} is damaged, is not locsymp's, or holds objects that only unpickling "
+            "could make. Delete it to train from the start."
+        ) from error
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"The checkpoint {path} has format version {version}, which is newer than this locsymp reads "
+            f"({FORMAT_VERSION}). Upgrade locsymp."
+        )
+    return checkpoint
 
 
 class AtomicCheckpointIO(TorchCheckpointIO):
@@ -22,23 +43,14 @@ class AtomicCheckpointIO(TorchCheckpointIO):
             torch.save(checkpoint, file)
 
     def load_checkpoint(self, path: Any, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        try:
-            checkpoint = torch.load(path, map_location="cpu", weights_only=True)
-            version = checkpoint["locsymp"]["format_version"]
-        except Exception as error:  # torch raises half a dozen kinds for a damaged file
-            raise InputError(
-                f"The checkpoint {path} is damaged. Delete it to train from the start."
-            ) from error
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"The checkpoint {path} has format version {version}, which is newer than this locsymp reads "
-                f"({FORMAT_VERSION}). Upgrade locsymp."
-            )
-        return checkpoint
+        return read_checkpoint(path)
 
 
-class Safeguard(Callback):
-    """Saves between blocks: every so often, at the end, and before stopping for SIGINT or SIGTERM."""
+class Safeguard(Checkpoint):
+    """Saves between Lightning's epochs: every so often, at the end, and before stopping for a signal.
+
+    As a Checkpoint it runs after all other callbacks, and so stores what they made of the epoch.
+    """
 
     def __init__(self, path: Path | None, seconds: float) -> None:
         self.path, self.seconds = path, seconds
@@ -53,20 +65,26 @@ class Safeguard(Callback):
                 self.previous_handlers[number] = signal.signal(number, self._receive)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
-        is_due = self.received or trainer.should_stop or time.monotonic() - self.saved >= self.seconds
-        if self.path and is_due:
-            trainer.save_checkpoint(self.path, weights_only=False)
-            self.saved = time.monotonic()
-        if self.received:
-            raise Interrupted(self.received)
+        if trainer.should_stop:
+            return  # the end is saved in any case, and resuming from here would forget to stop
+        if self.received or time.monotonic() - self.saved >= self.seconds:
+            self._save(trainer)
 
     def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
+        self._save(trainer)
         self._restore_handlers()
         if self.received:
             raise Interrupted(self.received)
 
     def on_exception(self, trainer: Trainer, pl_module: Any, exception: BaseException) -> None:
         self._restore_handlers()
+
+    def _save(self, trainer: Trainer) -> None:
+        if self.path:
+            trainer.save_checkpoint(self.path, weights_only=False)
+        self.saved = time.monotonic()
+        if self.received:
+            raise Interrupted(self.received)
 
     def _receive(self, number: int, frame: Any) -> None:
         self.received = number

@@ -1,19 +1,24 @@
-"""The regression baseline, which is solved for at once under any recipe."""
+"""The regression baseline, which is solved for at once under recipe=paper and recipe=auto."""
 
 from typing import Any
 
 import numpy as np
 
 from locsymp.data.dataset import Dataset
-from locsymp.training.recipe import Recipe, network_for
-from locsymp.training.trainee import Trainee, scaling_for
+from locsymp.errors import InputError
+from locsymp.training.recipe import TraineeRecipe
+from locsymp.training.start import network_for
+from locsymp.training.trainee import Trainee
 
 
-class DirectSolution(Recipe):
+class DirectSolution(TraineeRecipe):
     def __init__(self, config: dict[str, Any], data: Dataset) -> None:
         super().__init__(config, data)
-        network = network_for("regression", {}, config, data, config["seed"])
-        self._trainee = Trainee(network, scaling_for(network, data), data, config, 64)
+        if config.get("start") is not None:
+            raise InputError("model=regression is solved for at once, so has no use for start. Leave it out.")
+        network, scaling = network_for("regression", {}, config, data, config["seed"])
+        self._trainee = Trainee(network, scaling, data, config, 64)
+        self.state["theta"] = self.trainee.initial_weights
 
     def advance(self) -> None:
         pairs = self.trainee.train
@@ -26,7 +31,7 @@ class DirectSolution(Recipe):
 
     @property
     def facts(self) -> dict[str, Any]:
-        return {"optimiser": "linear least squares"}
+        return super().facts | {"optimiser": "linear least squares"}
 
     @property
     def fraction_done(self) -> float:

@@ -1,5 +1,6 @@
 """Training from Python."""
 
+import os
 import signal
 import warnings
 from collections.abc import Sequence
@@ -24,21 +25,25 @@ def fit(
     model: str = "auto",
     recipe: str = "auto",
     names: Sequence[str] | None = None,
+    start: Model | str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Model:
     """Learn the flow that `states` (T, n) at `times` (T,) follow. Lists of either are several trajectories.
 
+    Training goes on from a copy of `start`, which is a model, its file or a run's folder.
     `options` are the command's settings by their last name:
 
     - `seed`, `backend`, `precision`, `threads`, `accelerator`;
     - of the data: `tau` (in place of `times`), `angles`, `vectors`, `validation`, ...;
     - of the model: `K`, `m`, `activation`, `reversor`, ...;
     - of the recipe: `seconds` (a time budget), `restarts`, `tether={"iterations": 0}`, ...
+    - with `recipe="standard"`: `max_epochs`, `batch_size`, `optimizer={"lr": 1e-3}`, ...
 
     Nothing is printed or written. A reason to doubt the model is a `TrustWarning`, and the losses are
     in `model.metrics`. Without a time budget, a seed always gives the same model.
     """
     config = _defaults(one_of("model", model, ["auto", *NETWORKS]), one_of("recipe", recipe, RECIPES))
+    config["start"] = start
     data_options: dict[str, Any] = {}
     homes = {key: group for group in ("model", "recipe", "trainer") for key in config[group] if key != "name"}
     for key, value in options.items():
@@ -50,9 +55,9 @@ def fit(
         value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         home = data_options if key in OPTIONS else config[homes[key]] if key in homes else config
         if isinstance(value, dict) and isinstance(home.get(key), dict):
-            value = home[key] | {
-                one_of(f"A setting of {key}", name, home[key]): each for name, each in value.items()
-            }
+            for name in () if "_target_" in home[key] else value:  # a target checks its own arguments
+                one_of(f"A setting of {key}", name, home[key])
+            value = home[key] | value
         home[key] = list(value) if isinstance(value, tuple) else value
     data = dataset_from_arrays(states, times, names=names, **data_options)
     try:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from locsymp.training.gram import cholesky, gram_of, solve
+from locsymp.training.gram import Matrix, cholesky, gram_of, solve, stacked
 from locsymp.training.workers import in_order, thread_count
 
 PROBE = 0.1  # of a step, for the second derivative along it
@@ -24,7 +24,7 @@ class Block(Protocol):
 
     def residuals(self, theta: np.ndarray) -> np.ndarray: ...
 
-    def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, Matrix]:
         """The residuals (R,) and their Jacobian (R, P)."""
 
     def __len__(self) -> int: ...
@@ -76,7 +76,7 @@ def sum_of_squares(blocks: Sequence[Block], theta: np.ndarray) -> float:
     return sum(in_order(squares, blocks))
 
 
-def _trials(model: "_LinearModel", damping: float, decay: float) -> Iterator[tuple[float, np.ndarray | None]]:
+def _trials(model: "_LinearModel", damping: float, decay: float) -> Iterator[tuple[float, Matrix | None]]:
     """Ever larger dampings, each with its Cholesky factor."""
 
     def dampings(damping: float) -> Iterator[float]:
@@ -96,19 +96,17 @@ class _LinearModel:
     squares: float
 
     def __init__(
-        self, blocks: Sequence[Block], theta: np.ndarray, gram: np.ndarray, units: np.ndarray | float
+        self, blocks: Sequence[Block], theta: np.ndarray, gram: Matrix, units: np.ndarray | float
     ) -> None:
         """A shift of 1 adds `units` to the diagonal of `gram`."""
         self.blocks, self.theta, self.gram, self.units = blocks, theta, gram, units
         # Any less would drown in the rounding errors of the Gram matrix.
         self.least_damping = max(1e-17 * (gram.diagonal() / units).max(), 1e-300)
 
-    def factor(self, shift: float) -> np.ndarray | None:
+    def factor(self, shift: float) -> Matrix | None:
         return cholesky(self.gram, shift * self.units)
 
-    def bend(
-        self, block: Block, residuals: np.ndarray, jacobian: np.ndarray, velocity: np.ndarray
-    ) -> np.ndarray:
+    def bend(self, block: Block, residuals: np.ndarray, jacobian: Matrix, velocity: np.ndarray) -> np.ndarray:
         """The residuals' second derivative along `velocity`."""
         probe = PROBE * velocity
         return 2 / PROBE**2 * (block.residuals(self.theta + probe) - residuals - jacobian @ probe)
@@ -135,10 +133,10 @@ class _Primal(_LinearModel):
             self.kept.append(kept)
         super().__init__(blocks, theta, total, metric)
 
-    def descent(self, factor: np.ndarray, shift: float, pull: np.ndarray) -> np.ndarray:
+    def descent(self, factor: Matrix, shift: float, pull: np.ndarray) -> np.ndarray:
         return -solve(factor, self.slope + self.units * pull)
 
-    def correction(self, factor: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+    def correction(self, factor: Matrix, velocity: np.ndarray) -> np.ndarray:
         def term(index: int) -> np.ndarray:
             residuals, jacobian = self.kept[index] or self.blocks[index].linearise(self.theta)
             return self.bend(self.blocks[index], residuals, jacobian, velocity) @ jacobian
@@ -152,21 +150,20 @@ class _Dual(_LinearModel):
     def __init__(self, blocks: Sequence[Block], theta: np.ndarray, metric: np.ndarray | float) -> None:
         self.metric = metric
         self.parts = list(in_order(lambda block: block.linearise(theta), blocks))
-        self.residuals, self.jacobian = (
-            self.parts[0] if len(blocks) == 1 else map(np.concatenate, zip(*self.parts, strict=True))
-        )
+        residuals, jacobians = zip(*self.parts, strict=True)
+        self.residuals, self.jacobian = np.concatenate(residuals), stacked(jacobians)
         self.squares = self.residuals @ self.residuals
         super().__init__(blocks, theta, gram_of(self.jacobian * metric**-0.5, of_rows=True), 1.0)
 
-    def descent(self, factor: np.ndarray, shift: float, pull: np.ndarray) -> np.ndarray:
+    def descent(self, factor: Matrix, shift: float, pull: np.ndarray) -> np.ndarray:
         shrinkage = pull / shift
         return self._undoing(factor, self.residuals - self.jacobian @ shrinkage) - shrinkage
 
-    def correction(self, factor: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+    def correction(self, factor: Matrix, velocity: np.ndarray) -> np.ndarray:
         bends = [
             self.bend(block, *part, velocity) for block, part in zip(self.blocks, self.parts, strict=True)
         ]
         return self._undoing(factor, np.concatenate(bends))
 
-    def _undoing(self, factor: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    def _undoing(self, factor: Matrix, residuals: np.ndarray) -> np.ndarray:
         return -solve(factor, residuals) @ self.jacobian / self.metric

@@ -10,24 +10,22 @@ from locsymp.data.dataset import Dataset
 from locsymp.data.scaling import Scaling
 from locsymp.errors import positive_number, whole_number
 from locsymp.training.adam import Adam
-from locsymp.training.recipe import Recipe, network_for
-from locsymp.training.trainee import Trainee, scaling_for
+from locsymp.training.recipe import TraineeRecipe
+from locsymp.training.start import papers_network
+from locsymp.training.trainee import Trainee
 
 
-class PaperRecipe(Recipe):
+class PaperRecipe(TraineeRecipe):
     def __init__(self, config: dict[str, Any], data: Dataset) -> None:
         super().__init__(config, data)
-        recipe, paper = config["recipe"], config["system"]["paper"]
+        recipe = config["recipe"]
         self.epochs = whole_number("recipe.epochs", recipe["epochs"])
         first, last = (
             positive_number(f"recipe.{key}", recipe[key]) for key in ("learning_rate", "final_learning_rate")
         )
         self.rates = first, last
-        name = "symlocsymp" if config["model"]["name"] == "auto" else config["model"]["name"]
-        defaults = {"K": paper["K"].get(name), "m": paper["m"], "activation": paper["activation"]}
-        network = network_for(name, defaults, config, data, config["seed"])
-        scaling = scaling_for(network, data)
-        if config["system"]["name"] != "file" or _is_near_one(scaling):
+        network, scaling = papers_network(config, data)
+        if config.get("start") is None and (config["system"]["name"] != "file" or _is_near_one(scaling)):
             scaling = Scaling.radians_only(data.n, data.angles)
         self._trainee = Trainee(network, scaling, data, config, config["precision"] or 32)
         theta = self.trainee.initial_weights
@@ -63,7 +61,7 @@ class PaperRecipe(Recipe):
 
     @property
     def facts(self) -> dict[str, Any]:
-        return {"optimiser": "Adam"}
+        return super().facts | {"optimiser": "Adam"}
 
     @property
     def fraction_done(self) -> float:

@@ -1,6 +1,7 @@
 """The torch back end: the interface of `kernels.machine.Machine`, for any network on any device."""
 
 import copy
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,6 +12,9 @@ from torch.optim.adam import adam as adam_update
 
 from locsymp.kernels.adam import BETA1, BETA2, EPSILON
 from locsymp.networks.network import Network
+from locsymp.training.device import DeviceMatrix, to_host
+
+STEP_SECONDS = 2e-3  # roughly, however few the states
 
 
 class _Step(nn.Module):
@@ -27,7 +31,8 @@ class _Step(nn.Module):
 class TorchBackend:
     def __init__(self, network: Network, dtype: np.dtype, device: str) -> None:
         self.dtype, self.device = np.dtype(dtype), device
-        self.step = _Step(copy.deepcopy(network)).to(device, getattr(torch, self.dtype.name)).requires_grad_()
+        self.step = _Step(copy.deepcopy(network)).to(device, getattr(torch, self.dtype.name))
+        self.step.requires_grad_().eval()
 
     @torch.no_grad()
     def rollout(
@@ -40,32 +45,37 @@ class TorchBackend:
             for _ in range(repeats):
                 y = self.step(y, h[:, None])
             states.append(y)
-        return torch.stack(states).numpy(force=True)
+        return to_host(torch.stack(states))
 
     def linearise(
         self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray, repeats: int = 1
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        def advance(y: Tensor, weights: dict[str, Tensor], h: Tensor) -> tuple[Tensor, Tensor]:
-            for _ in range(repeats):
-                y = functional_call(self.step, weights, (y, h))
-            return y, y
+        ends, (by_state, by_name) = self._derivatives((0, 1), theta, starts, steps, repeats)
+        return to_host(ends), to_host(by_state), to_host(_joined(by_name, ends))
 
-        self._load(theta)
-        weights = {name: weight.detach() for name, weight in self.step.named_parameters()}
-        derivatives = vmap(jacrev(advance, argnums=(0, 1), has_aux=True), in_dims=(0, None, 0))
-        (by_state, by_name), ends = derivatives(self._tensor(starts), weights, self._tensor(steps)[:, None])
-        by_weight = torch.cat([each.reshape(*starts.shape, -1) for each in by_name.values()], dim=2)
-        return ends.numpy(force=True), by_state.numpy(force=True), by_weight.numpy(force=True)
+    def by_state(
+        self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray, repeats: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The states after `repeats` steps, and their Jacobians (N, n, n) by the starts."""
+        ends, by_state = self._derivatives(0, theta, starts, steps, repeats)
+        return to_host(ends), to_host(by_state)
+
+    def by_weight(
+        self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray, repeats: int
+    ) -> tuple[np.ndarray, DeviceMatrix]:
+        """The same states, and their Jacobian (N n, P) by the weights, which stays on the device."""
+        ends, by_name = self._derivatives(1, theta, starts, steps, repeats)
+        return to_host(ends), DeviceMatrix(_joined(by_name, ends).flatten(0, 1).double())
 
     def pack(self, starts: np.ndarray, ends: np.ndarray, steps: np.ndarray) -> tuple[Tensor, ...]:
         return self._tensor(starts), self._tensor(ends), self._tensor(steps)[:, None]
 
     def gradient(self, theta: np.ndarray, pairs: tuple[Tensor, ...], weight: float) -> np.ndarray:
         self._load(theta)
-        return self._gradient(pairs, weight).numpy(force=True)
+        return to_host(self._gradient(pairs, weight))
 
     def gradient_seconds(self, weights: int, samples: int) -> float:
-        return 2e-3 + 2e-9 * weights * samples
+        return STEP_SECONDS + 2e-9 * weights * samples
 
     def adam(
         self,
@@ -93,13 +103,35 @@ class TorchBackend:
                 eps=EPSILON,
                 maximize=False,
             )
-        theta[:], moments[:] = flat.numpy(force=True), state.numpy(force=True)
+        theta[:], moments[:] = to_host(flat), to_host(state)
+
+    def _derivatives(
+        self,
+        by: int | tuple[int, ...],
+        theta: np.ndarray,
+        starts: np.ndarray,
+        steps: np.ndarray,
+        repeats: int,
+    ) -> tuple[Tensor, Any]:
+        """`by` is 0 for the starts and 1 for the weights."""
+
+        def advance(y: Tensor, weights: dict[str, Tensor], h: Tensor) -> tuple[Tensor, Tensor]:
+            for _ in range(repeats):
+                y = functional_call(self.step, weights, (y, h))
+            return y, y
+
+        self._load(theta)
+        weights = {name: weight.detach() for name, weight in self.step.named_parameters()}
+        derivatives = vmap(jacrev(advance, argnums=by, has_aux=True), in_dims=(0, None, 0))  # type: ignore[arg-type]
+        jacobians, ends = derivatives(self._tensor(starts), weights, self._tensor(steps)[:, None])
+        return ends, jacobians
 
     @torch.enable_grad()
     def _gradient(self, pairs: tuple[Tensor, ...], weight: float) -> Tensor:
         starts, ends, steps = pairs
         loss = weight * (self.step(starts, steps) - ends).square().sum()
-        return torch.cat([each.flatten() for each in torch.autograd.grad(loss, list(self.step.parameters()))])
+        gradients = torch.autograd.grad(loss, list(self.step.parameters()), materialize_grads=True)
+        return torch.cat([each.flatten() for each in gradients])
 
     def _load(self, theta: np.ndarray) -> Tensor:
         """Make the network's weights views of one tensor, and return that."""
@@ -109,3 +141,7 @@ class TorchBackend:
 
     def _tensor(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(np.array(array, self.dtype)).to(self.device)
+
+
+def _joined(by_name: dict[str, Tensor], ends: Tensor) -> Tensor:
+    return torch.cat([each.reshape(*ends.shape, -1) for each in by_name.values()], dim=2)

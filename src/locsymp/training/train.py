@@ -1,33 +1,32 @@
 """The one training path: a composed configuration and a data set in, a model out."""
 
-import logging
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from lightning import Callback, Trainer
+from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.callbacks import LambdaCallback
 from lightning.pytorch.loggers import Logger
-from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from locsymp.data.dataset import Dataset
-from locsymp.errors import InputError, one_of, positive_number, whole_number
+from locsymp.errors import InputError, one_of, whole_number
 from locsymp.networks.model import Model
 from locsymp.training.auto.search import AutoRecipe
-from locsymp.training.checkpoints import AtomicCheckpointIO, Safeguard
+from locsymp.training.checkpoints import Safeguard
+from locsymp.training.datamodules import PairsDataModule
+from locsymp.training.device import device_of
 from locsymp.training.direct import DirectSolution
-from locsymp.training.module import FullBatch, Learner
 from locsymp.training.paper import PaperRecipe
 from locsymp.training.recipe import Recipe
-from locsymp.training.trainee import backend_name
+from locsymp.training.recipe_module import BlockModule, RecipeModule
+from locsymp.training.standard import StandardModule, StandardRecipe
+from locsymp.training.trainer import check_trainer, quiet_lightning, refusal, trainer_for, users_callbacks
 from locsymp.training.workers import threads
 
-RECIPES: dict[str, type[Recipe]] = {"auto": AutoRecipe, "paper": PaperRecipe}
+RECIPES: dict[str, type[Recipe]] = {"auto": AutoRecipe, "paper": PaperRecipe, "standard": StandardRecipe}
 
 
 @dataclass(frozen=True)
@@ -42,99 +41,89 @@ class Training:
 
 def check(config: dict[str, Any], data: Dataset) -> Recipe:
     """Refuse settings that cannot work; return the recipe, which has done nothing yet."""
-    trainer = config["trainer"]
     config = config | {"seed": whole_number("seed", config["seed"], least=0)}
     if config["seed"] >= 2**63:
         raise InputError(f"seed must be below 2^63, but is {config['seed']}.")
     one_of("backend", config["backend"], ["auto", "compiled", "torch"])
     if config["precision"] is not None:
         config["precision"] = int(one_of("precision", config["precision"], [64, 32]))
-    if trainer["threads"] is not None:
-        whole_number("trainer.threads", trainer["threads"])
-    positive_number("trainer.checkpoint_seconds", trainer["checkpoint_seconds"], or_zero=True)
-    if (
-        one_of("trainer.accelerator", trainer["accelerator"], ["cpu", "gpu"]) == "gpu"
-        and not torch.cuda.is_available()
-    ):
-        raise InputError(
-            "trainer=gpu needs a CUDA GPU, but PyTorch finds none. Use trainer=cpu, which is the fast path."
-        )
     recipe = RECIPES[one_of("recipe", config["recipe"]["name"], RECIPES)]
-    return (DirectSolution if config["model"]["name"] == "regression" else recipe)(config, data)
+    if config["model"]["name"] == "regression" and recipe is not StandardRecipe:
+        recipe = DirectSolution
+    check_trainer(config, in_blocks=recipe is not StandardRecipe)
+    return recipe(config, data)
 
 
 def train(
     config: dict[str, Any],
-    data: Dataset,
+    data: Dataset | PairsDataModule,
     folder: Path | None = None,
-    logger: Logger | None = None,
+    logger: Logger | Sequence[Logger] | None = None,
     on_progress: Callable[[float, float], None] | None = None,
 ) -> Training:
     """Train, silently. With `folder`, keep a checkpoint there, and go on from the one that it holds."""
-    recipe = check(config, data)
-    checkpoint = Path(folder) / "checkpoint.ckpt" if folder else None
+    datamodule = data if isinstance(data, PairsDataModule) else PairsDataModule(data)
+    recipe, folder = check(config, datamodule.data), Path(folder) if folder else None
+    checkpoint = folder / "checkpoint.ckpt" if folder else None
+    settings, users = config["trainer"], users_callbacks(config, folder)
+    if isinstance(recipe, StandardRecipe):
+        module: RecipeModule = StandardModule(recipe)
+        datamodule.batch_size, datamodule.seed = recipe.batch_size, recipe.config["seed"]
+    else:
+        module = BlockModule(recipe, is_watched=bool(users))
+    in_blocks = isinstance(module, BlockModule)
 
     def report_progress(*_: Any) -> None:
         if on_progress and recipe.state["history"]:
-            on_progress(recipe.fraction_done, recipe.state["history"][-1][1])
+            on_progress(recipe.fraction_done, recipe.current_losses[0])
 
-    callbacks: list[Callback] = [
-        Safeguard(checkpoint, config["trainer"]["checkpoint_seconds"]),
-        LambdaCallback(on_train_batch_end=report_progress),
-    ]
-    is_compiled = backend_name(recipe.trainee.network, config) == "compiled"
-    with _quiet_lightning(), threads(config["trainer"]["threads"] if is_compiled else 1):
-        trainer = Trainer(
-            accelerator=config["trainer"]["accelerator"],
-            devices=1,
-            max_epochs=-1,
-            logger=logger or False,
-            callbacks=callbacks,
-            # Named, so that Lightning does not take a SLURM job for one process of a distributed run.
-            plugins=[AtomicCheckpointIO(), LightningEnvironment()],
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-        )
+    # First, so that the user's callbacks and the last checkpoint see the final model.
+    first = LambdaCallback(on_train_epoch_end=report_progress, on_train_end=lambda *_: module.finish())
+    callbacks = [first, *users, Safeguard(checkpoint, settings["checkpoint_seconds"])]
+    loggers = [logger] if isinstance(logger, Logger) else logger or []
+    with (
+        quiet_lightning(),
+        threads(settings["threads"] if recipe.backend == "compiled" else 1),
+        torch.random.fork_rng(devices=[] if (device := device_of(settings)) == "cpu" else [device]),
+    ):
+        if not in_blocks:
+            torch.set_num_threads(int(settings["threads"] or 1))
+        trainer = trainer_for(config, in_blocks, callbacks, loggers, folder)
         recipe.warm_up()
         resumed = checkpoint if checkpoint and checkpoint.exists() else None
-        trainer.fit(Learner(recipe), datamodule=FullBatch(data), ckpt_path=resumed)
+        try:
+            trainer.fit(module, datamodule=datamodule, ckpt_path=resumed)
+        except MisconfigurationException as error:
+            raise refusal(error) from error
+        module.finish()  # Lightning calls no hook if its time was up before the loop began
         return _outcome(recipe)
 
 
 def _outcome(recipe: Recipe) -> Training:
-    state, trainee = recipe.state, recipe.trainee
+    state, model = recipe.state, recipe.model()
     epochs, train_losses, val_losses = np.reshape(state["history"], (-1, 3)).T
     with np.errstate(all="ignore"):
-        train_loss, val_loss = recipe.losses(state["theta"], most=None)
+        facts = recipe.facts
     summary = {
-        "train_loss": train_loss,
-        "val_loss": val_loss,
+        **{key: facts[key] for key in ("train_loss", "val_loss")},
         "train_seconds": state["seconds"],
         "epochs": state["epoch"],
-        "backend": backend_name(trainee.network, recipe.config),
-        "precision": trainee.precision,
-        "model": trainee.network.name,
-        **{key: trainee.network.settings.get(key) for key in ("K", "m", "activation")},
-        "parameters": len(state["theta"]),
-        **recipe.facts,
+        "backend": recipe.backend,
+        "precision": facts["precision"],
+        "model": model.network.name,
+        **{key: model.network.settings.get(key) for key in ("K", "m", "activation")},
+        "parameters": sum(each.numel() for each in model.parameters()),
+        **facts,
     }
     history = {"epoch": epochs.astype(int), "train_loss": train_losses, "val_loss": val_losses}
-    return Training(
-        trainee.model(state["theta"]), history, summary, recipe.notes, recipe.warnings, state["failure"]
-    )
+    return Training(model, history, summary, recipe.notes + _notes(recipe), recipe.warnings, state["failure"])
 
 
-@contextmanager
-def _quiet_lightning() -> Iterator[None]:
-    loggers = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
-    levels = [logger.level for logger in loggers]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module=r"lightning\.")
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
-        try:
-            yield
-        finally:
-            for logger, level in zip(loggers, levels, strict=True):
-                logger.setLevel(level)
+def _notes(recipe: Recipe) -> list[str]:
+    notes = []
+    if recipe.state.get("stopped_early"):
+        notes.append("A callback or trainer.max_time stopped the training.")
+    is_single = recipe.backend == "torch" and not isinstance(recipe, StandardRecipe | DirectSolution)
+    if is_single and (recipe.config["trainer"]["threads"] or 1) > 1:
+        notes.append("The torch back end took one thread, whatever trainer.threads says.")
+    return notes

@@ -14,17 +14,20 @@ from locsymp.data.dataset import Dataset, Pairs
 from locsymp.data.scaling import Scaling
 from locsymp.errors import InputError
 from locsymp.kernels.machine import Machine
+from locsymp.networks.custom import CustomNetwork
 from locsymp.networks.model import Model
 from locsymp.networks.network import Network
+from locsymp.training.device import device_of
 from locsymp.training.torch_backend import TorchBackend
 from locsymp.training.workers import even_slices, in_order
 
 Backend = Machine | TorchBackend
 SAMPLES_A_BLOCK = 16384
+STEP_SPREAD_WITHOUT_H = 0.02
 
 
 def backend_name(network: Network, config: dict[str, Any]) -> str:
-    on_cpu = config["trainer"]["accelerator"] == "cpu"
+    on_cpu = device_of(config["trainer"]) == "cpu"
     if config["backend"] == "compiled" and not (on_cpu and network.program):
         raise InputError(
             "backend=compiled runs locsymp, symlocsymp, oblique and vpnn with l=1, on the CPU, but this is "
@@ -36,9 +39,29 @@ def backend_name(network: Network, config: dict[str, Any]) -> str:
 def scaling_for(network: Network, data: Dataset) -> Scaling:
     """Units near 1 that keep the network's structure true in the user's units too."""
     halves = [range(data.n // 2), range(data.n // 2, data.n)]
+    if isinstance(network, CustomNetwork):
+        if not getattr(network.module, "rescale", True):
+            return Scaling.radians_only(data.n, {})
+        return Scaling.of(data, halves if network.is_symplectic else data.vectors, np.full(data.n, True))
     is_linear = network.settings.get("activation", "linear") == "linear"
     keeps_sign = np.array(network.settings.get("reversor") or [1] * data.n) == 1
     return Scaling.of(data, halves if network.is_symplectic else data.vectors, keeps_sign & (not is_linear))
+
+
+def refuse_varying_steps(network: Network, data: Dataset) -> None:
+    steps = np.append(data.train.steps, data.validation.steps)
+    if not network.takes_step and np.ptp(steps) > STEP_SPREAD_WITHOUT_H * np.median(steps):
+        raise InputError(
+            f"model={network.name} takes no step, but the steps of these data run from {steps.min():.4g} to "
+            f"{steps.max():.4g}. Use evenly spaced data, or a model that takes a step, such as oblique."
+        )
+
+
+def model_of(network: Network, scaling: Scaling, data: Dataset, coverage: Coverage | None = None) -> Model:
+    """`network` itself, with what is known of the data that it is trained on."""
+    coverage = coverage or Coverage.of(scaling.pairs(data.train), data.angles)
+    tau = float(f"{np.median(data.train.steps):.12g}")  # differences of time stamps carry rounding errors
+    return Model(network, scaling, tau, data.names, data.time_name, data.angles, coverage)
 
 
 @dataclass(eq=False)
@@ -48,6 +71,13 @@ class Trainee:
     data: Dataset
     config: dict[str, Any]
     precision: int
+
+    def __post_init__(self) -> None:
+        if not all(weight.requires_grad for weight in self.network.parameters()):
+            raise InputError(
+                "The network has frozen parameters, but recipe=paper and recipe=auto train all. "
+                "Make them buffers, or use recipe=standard."
+            )
 
     @cached_property
     def train(self) -> Pairs:
@@ -63,12 +93,22 @@ class Trainee:
 
     @cached_property
     def backend(self) -> Backend:
-        return self._backend(self.precision)
+        dtype = np.dtype(f"float{self.precision}")
+        if self.network.program and backend_name(self.network, self.config) == "compiled":
+            return Machine(self.network.program, dtype)
+        return TorchBackend(self.network, dtype, device_of(self.config["trainer"]))
 
     @cached_property
     def exact(self) -> Backend:
-        """The back end in float64, in which the trained model will run and is judged."""
-        return self._backend(64)
+        """What the trained model will run on, and is judged on: float64, in the kernels if they can."""
+        if self.network.program:
+            return Machine(self.network.program, np.dtype("float64"))
+        return TorchBackend(self.network, np.dtype("float64"), device_of(self.config["trainer"]))
+
+    @property
+    def sequential(self) -> Backend:
+        """For thousands of steps of a few states, where a step of torch costs a thousand of the kernels."""
+        return self.backend if isinstance(self.backend, Machine) else self.exact
 
     @property
     def initial_weights(self) -> np.ndarray:
@@ -89,15 +129,6 @@ class Trainee:
         return sum(in_order(squares, even_slices(len(pairs), SAMPLES_A_BLOCK))) / len(pairs)
 
     def model(self, theta: np.ndarray) -> Model:
-        network, data = copy.deepcopy(self.network), self.data
+        network = copy.deepcopy(self.network)
         vector_to_parameters(torch.tensor(theta, dtype=torch.float64), network.parameters())
-        tau = float(f"{np.median(data.train.steps):.12g}")  # differences of time stamps carry rounding errors
-        model = Model(network, self.scaling, tau, data.names, data.time_name, data.angles, self.coverage)
-        return model.requires_grad_(False)
-
-    def _backend(self, precision: int) -> Backend:
-        dtype = np.dtype(f"float{precision}")
-        if self.network.program and backend_name(self.network, self.config) == "compiled":
-            return Machine(self.network.program, dtype)
-        on_cpu = self.config["trainer"]["accelerator"] == "cpu"
-        return TorchBackend(self.network, dtype, "cpu" if on_cpu else "cuda")
+        return model_of(network, self.scaling, self.data, self.coverage).requires_grad_(False).eval()

@@ -8,14 +8,13 @@ import numpy as np
 from torch import Tensor
 
 from locsymp.data.dataset import Dataset, Pairs
-from locsymp.kernels.machine import Machine
 from locsymp.training.auto.architectures import Architecture
 from locsymp.training.auto.noise import Noise
 from locsymp.training.auto.steps import Steps
 from locsymp.training.auto.surfaces import Surfaces, find_surfaces
 from locsymp.training.auto.thinning import stride_for, strided, subset
-from locsymp.training.recipe import network_for
-from locsymp.training.trainee import Trainee, scaling_for
+from locsymp.training.start import network_for
+from locsymp.training.trainee import Trainee
 from locsymp.training.workers import even_slices
 
 MOST_WEIGHTS_FOR_LM = 2500
@@ -31,8 +30,8 @@ class Candidate:
     ) -> None:
         self.seed = [config["seed"], number]
         torch_seed = int(np.random.default_rng(self.seed).integers(2**62))
-        network = network_for(*architecture, config, data, torch_seed)
-        self.trainee = Trainee(network, scaling_for(network, data), data, config, config["precision"] or 64)
+        network, scaling = network_for(*architecture, config, data, torch_seed)
+        self.trainee = Trainee(network, scaling, data, config, config["precision"] or 64)
         self.size = len(self.trainee.initial_weights)
         optimiser = config["recipe"]["optimiser"]
         self.uses_adam = optimiser == "adam" or (optimiser == "auto" and self.size > MOST_WEIGHTS_FOR_LM)
@@ -41,7 +40,9 @@ class Candidate:
     @cached_property
     def start(self) -> np.ndarray:
         """Neurons that bend gently within the data, and a map near the identity."""
-        if self.trainee.network.settings["activation"] == "linear":
+        network = self.trainee.network
+        is_given = self.trainee.config.get("start") is not None or network.name == "custom"
+        if is_given or network.settings["activation"] == "linear":
             return self.trainee.initial_weights
         fan_in = self._by_weight(lambda _, weight: weight.shape[-1])
         spread = self._by_weight(lambda kind, _: FIRST_SPREADS.get(kind, 0.1))
@@ -60,8 +61,7 @@ class Candidate:
 
     @cached_property
     def stride(self) -> int:
-        can_afford = isinstance(self.trainee.backend, Machine) and not self.uses_adam
-        return stride_for(self.trainee.train, self.noise.size, self.enough) if can_afford else 1
+        return 1 if self.uses_adam else stride_for(self.trainee.train, self.noise.size, self.enough)
 
     @cached_property
     def train(self) -> Pairs:
@@ -95,12 +95,15 @@ class Candidate:
             for rows in even_slices(len(pairs), most)
         ]
 
-    def iteration_seconds(self, pairs: Pairs, rollout_steps: int = 0) -> float:
+    def iteration_seconds(self, pairs: Pairs, rollout_steps: int = 0, rollouts: int = 0) -> float:
         """Roughly, on one core. Work is planned by this and not by a clock, so that a seed has one result."""
         rows = pairs.ends.size
         algebra = (rows * self.size * min(rows, self.size) + min(rows, self.size) ** 3 / 2) / 3e10
-        passes = 3 * (rows * self.stride + rollout_steps * self.trainee.data.n)
-        return algebra + self.trainee.backend.gradient_seconds(self.size, passes)
+        # The steps of a stride come one after the other, so on torch each costs its overhead.
+        of_pairs = (self.stride - 1) * self.trainee.backend.gradient_seconds(0, 0)
+        of_pairs += self.trainee.backend.gradient_seconds(self.size, 3 * rows * self.stride)
+        a_step = self.trainee.sequential.gradient_seconds(0, 3 * rollouts * self.trainee.data.n)
+        return algebra + of_pairs + rollout_steps * a_step
 
     def _as_taken(self, pairs: Pairs, stride: int) -> Pairs:
         return strided(Pairs(pairs.starts, pairs.ends, self.trainee.steps_of(pairs)), stride, self.enough)

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from locsymp.data.dataset import Dataset
+from locsymp.errors import InputError
 from locsymp.training.auto.architectures import architectures_for
 from locsymp.training.auto.candidate import MOST_WEIGHTS_FOR_LM, Candidate
 from locsymp.training.auto.judge import PRECISE, Verdict, judge
-from locsymp.training.auto.settings import checked, refuse_oversized
-from locsymp.training.auto.stages import Round, rounds_of
-from locsymp.training.recipe import Recipe
+from locsymp.training.auto.settings import checked, refuse_oversized, refuse_underivable
+from locsymp.training.auto.stages import LONGEST_WITHOUT_KERNELS, Round, rounds_of
+from locsymp.training.recipe import TraineeRecipe
 from locsymp.training.trainee import Trainee
 
 # Drifts of the long rollouts, in units of the data's spread.
@@ -20,11 +21,15 @@ SLIGHT = 0.03  # the runners-up of the trial need not finish
 HANDICAP = 10  # on the loss of the less general network, which a short trial flatters
 
 
-class AutoRecipe(Recipe):
+class AutoRecipe(TraineeRecipe):
     def __init__(self, config: dict[str, Any], data: Dataset) -> None:
         self.settings = checked(config["recipe"])
         super().__init__(config | {"recipe": self.settings}, data)
         self.architectures = architectures_for(config, data)
+        if config.get("start") is not None:  # the only candidate
+            if self.settings["candidates"] > 1:
+                raise InputError("start is the only candidate, so recipe.candidates must be 1.")
+            self.architectures, self.settings["restarts"] = self.architectures[:1], 0
         self.planned = len(self.architectures) * self.settings["candidates"]
         self.state |= {
             "best": None,
@@ -38,6 +43,7 @@ class AutoRecipe(Recipe):
         self._rounds: list[Round] | None = None
         self._begin()
         refuse_oversized(self.candidate)
+        refuse_underivable(self.candidate)
 
     @property
     def candidate(self) -> Candidate:
@@ -93,6 +99,18 @@ class AutoRecipe(Recipe):
             elif left == {"tether"} and self._should_put_off(verdict := Verdict(*state["stages"][-1][2:])):
                 state["waiting"].append(self._snapshot() | {"loss": verdict.score, "is_put_off": True})
                 self._resume_next()
+
+    def stop(self) -> None:
+        """Judge the candidate in training, and those that wait since their trial."""
+        state = self.state
+        unjudged = [each for each in state["waiting"] if "is_put_off" not in each]
+        for snapshot in [self._snapshot(), *unjudged]:
+            if snapshot["history"]:
+                state |= snapshot
+                self._consider(self.rounds[min(state["round"], len(self.rounds) - 1)].stage)
+        if not state["best"]:
+            self._consider("fit")
+        self._finish()
 
     def _should_put_off(self, verdict: Verdict) -> bool:
         """Repairing a precise but unstable fit is slow and costs precision, so the others get a turn first.
@@ -179,7 +197,8 @@ class AutoRecipe(Recipe):
     def facts(self) -> dict[str, Any]:
         best = self.state["best"]
         optimiser = "Adam" if self.candidate.uses_adam else "Levenberg-Marquardt"
-        return {"optimiser": optimiser, "candidates": self.state["tried"], "passed": not best["objection"]}
+        own = {"optimiser": optimiser, "candidates": self.state["tried"], "passed": not best["objection"]}
+        return super().facts | own
 
     @property
     def notes(self) -> list[str]:
@@ -196,6 +215,11 @@ class AutoRecipe(Recipe):
         if candidate.stride > 1:
             notes.append(
                 f"The data are finely sampled, so the fit compared states {candidate.stride} steps apart."
+            )
+        if not self.trainee.network.program:
+            notes.append(
+                f"{self.trainee.network.name} has no kernels, so it was judged by rollouts of 2,000 steps "
+                f"and no longer look, and any tether reached {LONGEST_WITHOUT_KERNELS} steps at most."
             )
         if state["seconds"] > (self.settings["seconds"] or math.inf):
             notes.append(f"The budget of {self.settings['seconds']:g} s ended the search.")

@@ -50,6 +50,18 @@ def checked(recipe: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def refuse_underivable(candidate: Candidate) -> None:
+    """Levenberg-Marquardt needs more of a custom network than that autograd can follow it."""
+    if candidate.trainee.network.name == "custom" and not candidate.uses_adam:
+        try:
+            candidate.blocks(candidate.train[:2])[0].linearise(candidate.start)
+        except RuntimeError as error:
+            raise InputError(
+                f"torch.func cannot take this network's Jacobian ({error}). "
+                "Use recipe.optimiser=adam or recipe=standard."
+            ) from error
+
+
 def refuse_oversized(candidate: Candidate) -> None:
     if not candidate.uses_adam and candidate.size > MOST_WEIGHTS_IN_A_GRAM_MATRIX:
         raise InputError(

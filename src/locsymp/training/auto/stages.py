@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from locsymp.data.dataset import Pairs
-from locsymp.kernels.machine import Machine
 from locsymp.training import levenberg
 from locsymp.training.adam import Adam
 from locsymp.training.auto.candidate import Candidate
@@ -24,6 +23,7 @@ FEWEST_ITERATIONS = 3
 BLOCK_ITERATIONS = 10
 STALLED = 1e-4  # the mean gain of an iteration
 PERTURBATION = 3e-3  # of the least drift so far
+LONGEST_WITHOUT_KERNELS = 128  # steps of a tether; an iteration then takes seconds
 TETHERS = 2  # for as many threads
 WARM_UP, TRIAL = 30, 100
 
@@ -83,13 +83,14 @@ def rounds_of(candidate: Candidate, settings: dict[str, Any]) -> Iterator[Round]
             "smooth", smooth["iterations"], partial(_smoothed, candidate, memory), ROUND_SECONDS, cost
         )
 
-    if tether["iterations"] and isinstance(candidate.trainee.backend, Machine) and candidate.surfaces:
+    if tether["iterations"] and candidate.surfaces:
+        limit = math.inf if candidate.trainee.network.program else LONGEST_WITHOUT_KERNELS
         for steps in tether["horizons"]:
-            horizon = min(steps * candidate.stride, max(tether["horizons"]))
+            horizon = int(min(steps * candidate.stride, max(tether["horizons"]), limit))
             objective = partial(
                 _tethered, candidate, memories[-1] if memories else None, horizon, tether["strength"]
             )
-            cost = candidate.iteration_seconds(candidate.train, TETHERS * STARTS * horizon)
+            cost = candidate.iteration_seconds(candidate.train, TETHERS * horizon, STARTS)
             yield lm_round("tether", tether["iterations"], objective, ROUND_SECONDS, cost)
 
 
@@ -118,7 +119,8 @@ def _tethered(
     blocks = _smoothed(candidate, memory, state)
     cleaned = replace(candidate.train, starts=np.vstack([each.pairs.starts for each in blocks]))
     settings = cleaned, uncertainty, candidate.noise.shape, strength / math.sqrt(TETHERS), rng
-    tethers = [Tether(trainee.backend, candidate.surfaces, *settings) for _ in range(TETHERS)]
+    device = getattr(trainee.backend, "device", None)
+    tethers = [Tether(trainee.sequential, candidate.surfaces, *settings, device) for _ in range(TETHERS)]
     return [*in_order(lambda tether: tether.stretched(theta, horizon), tethers), *blocks]
 
 

@@ -9,6 +9,8 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from locsymp.data.dataset import Pairs
 from locsymp.kernels.banded import solve_lower
+from locsymp.training.gram import Matrix
+from locsymp.training.torch_backend import TorchBackend
 from locsymp.training.trainee import Backend
 
 SMOOTHING_PASSES = 3
@@ -32,9 +34,17 @@ class Steps:
         ends = self.backend.rollout(theta, self.pairs.starts, self.pairs.steps[None], self.stride)[1]
         return self._whitened(ends - self.pairs.ends).ravel()
 
-    def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        ends, _, by_weight = self.backend.linearise(theta, self.pairs.starts, self.pairs.steps, self.stride)
-        return self._whitened(ends - self.pairs.ends).ravel(), self._whitened(by_weight)
+    def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, Matrix]:
+        arguments = theta, self.pairs.starts, self.pairs.steps, self.stride
+        if not isinstance(self.backend, TorchBackend):
+            ends, _, by_weight = self.backend.linearise(*arguments)
+            return self._whitened(ends - self.pairs.ends).ravel(), self._whitened(by_weight)
+        ends, jacobian = self.backend.by_weight(*arguments)
+        if self.whitening is not None:
+            jacobian = jacobian.whitened(self.whitening)
+        elif self._deviations is not None:
+            jacobian *= 1 / self._deviations
+        return self._whitened(ends - self.pairs.ends).ravel(), jacobian
 
     def correlation_steps(self, theta: np.ndarray) -> float:
         """How many successive errors tell as much as one; many where an unrecorded force acts."""
@@ -51,8 +61,10 @@ class Steps:
         """
         pairs, chained = self.pairs, self.pairs.continues()
         noise, variances = np.zeros_like(pairs.starts), self.noise_shape**2
+        backend = self.backend
+        linearise = backend.by_state if isinstance(backend, TorchBackend) else backend.linearise
         for _ in range(SMOOTHING_PASSES):
-            ends, tangent, _ = self.backend.linearise(theta, pairs.starts - noise, pairs.steps, self.stride)
+            ends, tangent, *_ = linearise(theta, pairs.starts - noise, pairs.steps, self.stride)
             try:
                 factor = cholesky_banded(_covariance(tangent, variances, chained, memory), lower=True)
             except ValueError:  # the map blew up

@@ -7,6 +7,8 @@ import numpy as np
 
 from locsymp.data.dataset import Pairs
 from locsymp.training.auto.surfaces import Surfaces
+from locsymp.training.device import DeviceMatrix
+from locsymp.training.gram import Matrix
 from locsymp.training.trainee import Backend
 
 STARTS = 16  # one vector of the kernels
@@ -35,8 +37,10 @@ class Tether:
         noise_shape: np.ndarray,
         strength: float,
         rng: np.random.Generator,
+        device: str | None = None,
     ) -> None:
-        self.backend, self.surfaces = backend, surfaces
+        """`device` is where the other blocks' Jacobians are, if not in NumPy."""
+        self.backend, self.surfaces, self.device = backend, surfaces, device
         chosen = ((np.arange(STARTS) + rng.random()) * len(surfaces.rows) / STARTS).astype(int)
         pairs = cleaned[surfaces.rows[chosen]]
         self.starts = pairs.starts + OFFSET * uncertainty * noise_shape * rng.standard_normal(
@@ -62,7 +66,7 @@ class Tether:
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         return self._in_frames(self._rollout(theta))
 
-    def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, Matrix]:
         states, sensitivities = [self.starts], [np.zeros((*self.starts.shape, len(theta)))]
         for _ in range(LEGS):
             ends, by_state, by_weight = self.backend.linearise(theta, states[-1], self.steps, self.leg)
@@ -71,7 +75,8 @@ class Tether:
         visited = np.array(states[1:], np.float64)
         self.frames, slopes = np.linalg.qr((self.weights * self.surfaces.gradients(visited)).mT)
         jacobian = np.reshape(slopes @ sensitivities[1:], (-1, len(theta)))
-        return self._in_frames(visited), np.vstack([jacobian, np.zeros(len(theta))])
+        jacobian = np.vstack([jacobian, np.zeros(len(theta))])
+        return self._in_frames(visited), DeviceMatrix.of(jacobian, self.device) if self.device else jacobian
 
     def _rollout(self, theta: np.ndarray) -> np.ndarray:
         return self.backend.rollout(theta, self.starts, np.tile(self.steps, (LEGS, 1)), self.leg)[1:]
