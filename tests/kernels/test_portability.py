@@ -6,7 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import locsymp
+from locsymp.kernels.jit import kernel
 
 
 def run_python(*words, **settings):
@@ -37,3 +40,24 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     out = run_python("-c", program, PYTHONPATH=str(tmp_path), HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
     assert out.split() == [str(package / "kernels" / "rollout.py"), "1"]
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def doubled(x):
+    return 2 * x
+
+
+@pytest.mark.parametrize(("pattern", "kept"), [("*.nbi", 0), ("*.nbi", 40), ("*.nbc", 0), ("*.nbc", 200)])
+def test_damaged_cache_is_rebuilt(tmp_path, monkeypatch, pattern, kept):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    def is_from_cache():
+        monkeypatch.setattr(doubled, "__qualname__", "doubled")
+        compiled = kernel(doubled)
+        assert compiled(2.0) == 4
+        return bool(compiled.stats.cache_hits)
+
+    assert not is_from_cache()
+    (file,) = tmp_path.rglob(pattern)
+    file.write_bytes(file.read_bytes()[:kept])
+    assert not is_from_cache()
+    assert is_from_cache()
