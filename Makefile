@@ -1,5 +1,6 @@
 # make install | make run [ARGS="…"] | make test [ARGS="…"] | make lint
 # Each sets up .venv if need be, with the versions in constraints.txt.
+# make test-lowest [ARGS="…"] tests the lowest versions that pyproject.toml admits, in .venv-lowest.
 
 SUPPORTED := import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
 PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
@@ -7,16 +8,23 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install run test lint
+LOWEST := .venv-lowest
+# One thread a process, since the processes already fill the cores.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST := pytest -n logical --maxprocesses 4 --dist worksteal
+
+.PHONY: install run test test-lowest lint
 
 install: $(INSTALLED)
 
 run: install
 	$(BIN)/python train.py $(ARGS)
 
-# One thread a process, since the processes already fill the cores.
 test: install
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n logical --maxprocesses 4 --dist worksteal $(ARGS)
+	$(ONE_THREAD) $(BIN)/$(PYTEST) $(ARGS)
+
+test-lowest: $(LOWEST)/installed
+	$(ONE_THREAD) $(LOWEST)/bin/$(PYTEST) $(ARGS)
 
 lint: install
 	$(BIN)/ruff check
@@ -33,3 +41,10 @@ $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
 
 $(BIN)/pip:
 	$(or $(PYTHON),$(error Python 3.11, 3.12 or 3.13 is needed. Install one, or name it with PYTHON=PATH)) -m venv .venv
+
+# Python 3.11, since the oldest versions have no wheels for later ones.
+$(LOWEST)/installed: pyproject.toml
+	python3.11 -m venv $(LOWEST)
+	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --constraint $(LOWEST)/constraints.txt --editable '.[test]'
+	touch $@
