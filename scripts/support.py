@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from locsymp.data.dataset import Dataset
 from locsymp.evaluation import evaluate
 from locsymp.runs.compose import Composer, plain, without_hydra
+from locsymp.runs.search_path import config_loader
 from locsymp.systems import System, build_system, sample
 from locsymp.training.train import check, train
 
@@ -40,7 +41,8 @@ class Case(NamedTuple):
 
 
 def configure(overrides: str) -> dict[str, Any]:
-    return plain(without_hydra(Composer().compose(["trainer.threads=1", *overrides.split()])))
+    composer = Composer(config_loader(), "config")
+    return plain(without_hydra(composer.compose(["trainer.threads=1", *overrides.split()])))
 
 
 def eager_paper_seconds(system: str) -> float:

@@ -1,5 +1,7 @@
+import logging
 import multiprocessing
 import os
+from copy import copy
 from dataclasses import dataclass
 
 import pytest
@@ -42,8 +44,11 @@ def here(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def locsymp(here, capsys):
+def locsymp(here, capsys, monkeypatch):
     """Run a command in this process."""
+    for logger in (logging.root, logging.getLogger("locsymp")):  # which Hydra configures
+        for name in ("handlers", "level", "propagate"):
+            monkeypatch.setattr(logger, name, copy(getattr(logger, name)))
 
     def run(*words):
         code = main(words)

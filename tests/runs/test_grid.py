@@ -1,26 +1,27 @@
+import re
 from collections import Counter
 from itertools import product
 
 import pytest
+import yaml
 from hydra import compose, initialize_config_dir
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from locsymp.defaults import CONF
-from locsymp.runs.compose import Composer
+from locsymp.runs.compose import Composer, plain, without_hydra
 from locsymp.runs.execute import Run
 from locsymp.runs.folder import RunFolder
 from locsymp.runs.grid import expand
 from locsymp.runs.job import Job
+from locsymp.runs.search_path import config_loader
 
-COMPOSER = Composer()
+COMPOSER = Composer(config_loader(), "config")
 TEN_STEPS = [0.01, 0.02, 0.05, 0.08, 0.1, 0.2, 0.4, 0.5, 0.8, 1]
 NOISES = [0, 1e-5, 1e-4, 1e-3, 1e-2]
 
 
 def configs(*overrides):
-    return [point.config for point in expand(COMPOSER, overrides, multirun=True).points]
+    return [plain(without_hydra(COMPOSER.compose(job))) for job in expand(COMPOSER, overrides)]
 
 
 def size(config):
@@ -78,7 +79,7 @@ STUDIES = {
 
 
 def test_every_experiment_is_listed():
-    assert {path.stem for path in (CONF / "experiment").iterdir()} == set(STUDIES)
+    assert {path.stem for path in (CONF / "experiment").iterdir()} == {*STUDIES, "optuna"}
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -97,11 +98,16 @@ def test_experiment_is_accepted_by_the_auto_recipe(name, tmp_path):
     assert [len(run.data.train) for run in runs] == [config["data"]["N"] for config in found]
 
 
-def test_experiment_needs_no_flag_and_takes_either_recipe():
-    grid = expand(COMPOSER, ["+experiment=advection", "recipe=auto"])
-    assert grid.is_sweep
-    runs = Counter((point.config["model"]["name"], point.config["recipe"]["name"]) for point in grid.points)
-    assert runs == {("locsymp", "auto"): 10, ("symlocsymp", "auto"): 10, ("regression", "auto"): 1}
+def test_experiment_needs_no_flag_and_lists_its_jobs_after_the_config(locsymp):
+    text = locsymp("train", "+experiment=advection", "recipe=auto", "--cfg", "job").text
+    assert yaml.safe_load(text)["system"]["name"] == "advection"
+    runs = Counter(re.findall(r"^# model=(\w+) experiment=advection recipe=auto seed=", text, re.MULTILINE))
+    assert runs == {"locsymp": 10, "symlocsymp": 10, "regression": 1}
+
+
+def test_sweep_lists_its_jobs(locsymp):
+    text = locsymp("train", "model=locsymp,vpnn", "-m", "model.K=1,2", "model.L=4", "--cfg", "job").text
+    assert text.splitlines() == ["model=locsymp model.K=1", "model=locsymp model.K=2", "model=vpnn model.L=4"]
 
 
 def test_orders_have_different_neighbours():
@@ -119,14 +125,14 @@ def test_a_key_applies_to_the_models_that_have_it():
     ]
 
 
-@settings(max_examples=4)
-@given(
-    st.lists(st.integers(1, 9), min_size=1, max_size=2, unique=True), st.sampled_from(["locsymp", "oblique"])
-)
-def test_settings_are_those_that_hydra_composes(sizes, model):
-    common = [f"model={model}", "system=advection", "recipe=paper"]
-    found = configs(*common, f"system.parameters.n={','.join(map(str, sizes))}")
-    with initialize_config_dir(str(CONF), version_base="1.3"):
-        expected = compose("config", [*common, f"system.parameters.n={sizes[-1]}"])
-    assert len(found) == len(sizes)
-    assert found[-1] == OmegaConf.to_container(expected, resolve=True)
+def test_each_config_is_the_one_that_hydra_composes():
+    naming = ["hydra.job.config.override_dirname.exclude_keys=[seed]"]
+    naming += ["hydra.job.config.override_dirname.kv_sep=-"]
+    composer = Composer(config_loader(), "config", naming)
+    axes = ["data.order=[1,0,2],[2,1],null", "+a={x:1},{y:2}", "+b=1,${seed}", "seed=3", "~data.noise"]
+    with initialize_config_dir(str(CONF), "train", version_base="1.3"):
+        for number, job in enumerate(expand(composer, axes)):
+            found = composer.compose(job)
+            if number in (4, 7, 11):
+                expected = compose("config", [*naming, *job], return_hydra_config=True)
+                assert OmegaConf.to_container(found) == OmegaConf.to_container(expected)

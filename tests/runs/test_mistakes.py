@@ -35,6 +35,12 @@ import pytest
         ("-m seed=range(0)", "has no values"),
         ("-m seed=range(999) data.N=range(1,999)", "at most 100,000 jobs"),
         ("-m hydra.launcher.n_jobs=0", "n_jobs must be"),
+        ("-m hydra.launcher.n_jobs=1,2", "cannot sweep over its own settings"),
+        ("-m data.tau=interval(1,2)", "hydra/sweeper=optuna"),
+        ("-m seed=0,1 hydra.sweep.subdir=same", "gives several jobs the folder"),
+        ("objective=val_los", "Did you mean val_loss?"),
+        ("hydra.jb.name=a", "hydra.jb.name"),
+        ("--config-path absent", "is not a folder"),
     ],
 )
 def test_mistake_is_explained_and_leaves_nothing(locsymp, here, words, message):
@@ -71,4 +77,6 @@ def test_config_of_the_users_own(locsymp, here, text, message):
 
 
 def test_added_key_may_feed_others(locsymp):
-    assert "'N': 77" in locsymp("train", "+pairs=77", "data.N=${pairs}", "--cfg", "job").text
+    assert (
+        "77" in locsymp("train", "+pairs=77", "data.N=${pairs}", "-c", "job", "-p", "data", "--resolve").text
+    )

@@ -8,7 +8,7 @@ import pytest
 
 from locsymp.runs.folder import locked
 from locsymp.runs.job import Job
-from locsymp.runs.queue import Queue
+from locsymp.runs.queue import Entry, Queue
 from locsymp.runs.worker import REPORT_SECONDS
 
 SWEEP = ["train", "-m", "hydra.sweep.dir=sweep"]
@@ -65,15 +65,43 @@ def test_sweep_of_refused_jobs_leaves_no_folder(locsymp, here, tiny):
     assert not list(here.iterdir())
 
 
+def test_jobs_that_differ_only_in_how_they_run_are_not_dropped(locsymp, here, tiny, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    command = [*SWEEP, *tiny, "trainer.checkpoint_seconds=5,6", "seed=0,0", "hydra.launcher.n_jobs=1"]
+    assert "2 jobs have the very same settings, and share the run" in locsymp(*command).text
+    assert set(finished(here)) == {f"trainer.checkpoint_seconds={seconds},seed=0" for seconds in (5, 6)}
+    assert "Skipping 2 of 2" in locsymp(*command).text
+    outcome = locsymp(*SWEEP, *tiny, "trainer=cpu,gpu")
+    assert (outcome.code, "FAILED trainer=gpu,seed=0: trainer=gpu needs a" in outcome.text) == (1, True)
+
+
+def test_each_gpu_gets_one_worker(locsymp, here, tiny, monkeypatch):
+    monkeypatch.setattr("locsymp.runs.gpus.count_gpus", lambda: 3)
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,6,7")
+    # Each job waits until three have begun, so that no worker can take all.
+    (here / "meeting.py").write_text(
+        "import os, pathlib, time\n"
+        "from hydra.experimental.callback import Callback\n"
+        "class Meeting(Callback):\n"
+        "    def on_job_start(self, config, **_):\n"
+        "        pathlib.Path(f'gpu_{os.environ[\"CUDA_VISIBLE_DEVICES\"]}_{os.getpid()}').touch()\n"
+        "        for _ in range(3000):\n"
+        "            time.sleep(0.02 * (len(list(pathlib.Path().glob('gpu_*'))) < 3))\n"
+    )
+    meeting = "+hydra.callbacks.meeting._target_=meeting.Meeting"
+    assert "workers: 3" in locsymp(*SWEEP, *tiny, "trainer=gpu", "model.K=0", "seed=range(4)", meeting).text
+    assert sorted(path.name.split("_")[1] for path in here.glob("gpu_*")) == ["4", "6", "7"]
+
+
 def test_two_sweeps_never_share_a_folder(locsymp, here, tiny):
     with locked(here / "sweep"):
         assert "Another process is writing" in locsymp(*SWEEP, *tiny).text
 
 
 def test_each_job_is_taken_once_and_found_again_by_its_worker(tmp_path):
-    queue = Queue.create(tmp_path, {tmp_path / str(i): Job({"seed": i}, None) for i in range(200)})
+    queue = Queue.create(tmp_path, [Entry(str(i), i, [], Job({}, None)) for i in range(200)])
     with ThreadPoolExecutor(4) as pool:
-        taken = list(pool.map(lambda worker: [job.config["seed"] for *_, job in queue.take(worker)], "abcd"))
+        taken = list(pool.map(lambda worker: [entry.number for _, entry in queue.take(worker)], "abcd"))
     assert sorted(index for each in taken for index in each) == list(range(200))
     worker, (done, *others) = max(zip("abcd", taken, strict=True), key=lambda pair: len(pair[1]))
     queue.end(done, None)

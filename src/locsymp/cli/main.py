@@ -21,6 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if words[:1] == ["train"]:  # Hydra has a parser of its own
             return import_module("locsymp.cli.train").main(words[1:])
+        if words[:1] == ["-sc"]:  # as Hydra's tab completion calls the program, without the command
+            return import_module("locsymp.cli.train").complete(words)
         return _run(words)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)

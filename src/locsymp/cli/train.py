@@ -1,94 +1,139 @@
-"""Train a network, or a sweep of them, then evaluate and report."""
+"""Train a network, or a sweep of them, then evaluate and report. Hydra runs the application."""
 
 import argparse
+import os
 import re
 import shlex
-import shutil
 import sys
 from pathlib import Path
 
+import hydra
+from hydra.core.utils import env_override
+from hydra.errors import HydraException
+from omegaconf import OmegaConf
+
 from locsymp.defaults import CONF
-
-EXAMPLES = """\
-examples:
-  locsymp train model=symlocsymp system=rigid_body
-  locsymp train system=file data.path=orbit.csv data.time=t 'data.state=[x,y,z]'
-  locsymp train -m model.K=1,2 data.noise=0,1e-3 'seed=range(5)'
-  locsymp train experiment=noise 'seed=range(3)'
-
-hydra.run.dir=FOLDER (for a sweep, hydra.sweep.dir) chooses the folder, and resumes what is in it.
-"""
+from locsymp.errors import InputError, Interrupted
+from locsymp.runs.forkserver import start_fork_server
 
 
 def main(argv: list[str]) -> int:
-    args = _parser().parse_intermixed_args(argv)
+    args = _parser().parse_known_intermixed_args(argv)[0]
     if args.multirun and not args.cfg:
-        from locsymp.runs.forkserver import start_fork_server
-
         start_fork_server()  # now, so that it imports while the jobs are planned
 
-    from omegaconf import OmegaConf
-
     from locsymp.runs import console
-    from locsymp.runs.compose import Composer
-    from locsymp.runs.grid import expand
+    from locsymp.runs.command import TYPED
+    from locsymp.runs.hooks import Ending
+    from locsymp.runs.mistakes import JobFailed
+    from locsymp.runs.signals import exit_code
 
-    composer = Composer(args.config_dir, args.config_name)
-    grid = expand(composer, args.overrides, args.multirun)
-    if args.cfg:
-        jobs = (shlex.join(point.overrides.values()) for point in grid.points)
-        print("\n".join(jobs) if grid.is_sweep else OmegaConf.to_yaml(grid.points[0].config).rstrip())
+    TYPED.set(argv)
+    try:
+        try:
+            _carry_out(argv, args)
+        except Ending as ending:
+            raise ending.__cause__ or ending from None
+    except Interrupted as stop:
+        return exit_code(stop.signal_number)
+    except JobFailed as failure:
+        console.say(f"Error: {failure}", "bold red", error=True)
+        return 1
+    except SystemExit as end:  # after --help, a wrong flag, or a sweep with failed jobs
+        if not isinstance(end.code, int):
+            raise
+        return end.code
+    return 0
+
+
+def complete(argv: list[str]) -> int:
+    """Answer the shell. Hydra expects its overrides right after the program's name."""
+    line, is_training = re.subn(r"^(\s*\S+)\s+train(?=\s)", r"\1", os.environ.get("COMP_LINE", ""))
+    if not is_training and any(word.startswith("query=") for word in argv):
         return 0
-    for text in grid.ignored:
-        console.warn(f"{text} has no effect: locsymp lays out its folders and logs by itself.")
-
-    command = _resuming(argv, "hydra.sweep.dir" if grid.is_sweep else "hydra.run.dir", grid.folder)
-    if grid.is_sweep:
-        from locsymp.runs.sweep import run_sweep
-
-        return run_sweep(composer, grid, command)
-    from locsymp.runs.single import run_single
-
-    return run_single(grid, command)
+    with env_override({"COMP_LINE": line}):
+        return main(argv)
 
 
 def _parser() -> argparse.ArgumentParser:
-    groups = [
-        f"  {group}: {', '.join(sorted(path.stem for path in (CONF / group).glob('*.yaml')))}"
-        for group in ("model", "system", "recipe", "trainer", "experiment")
-    ]
-    parser = argparse.ArgumentParser(
-        prog="locsymp train",
-        description=__doc__,
-        epilog="\n".join(["choices:", *groups, "", EXAMPLES]),
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    parser.add_argument("overrides", nargs="*", metavar="key=value", help="settings, in Hydra's syntax")
-    parser.add_argument("-m", "--multirun", action="store_true", help="sweep over values such as key=1,2")
-    parser.add_argument("-c", "--cfg", choices=["job"], help="only print the settings, or a sweep's jobs")
-    parser.add_argument("--resolve", action="store_true", help=argparse.SUPPRESS)  # Hydra's; always so here
-    parser.add_argument("-cd", "--config-dir", metavar="FOLDER", help="a folder of your own configs")
-    parser.add_argument("-cn", "--config-name", default="config", metavar="NAME", help="your own main config")
+    """Hydra reads the command line. This only tells overrides from flags, and looks at a few of those."""
+    parser = argparse.ArgumentParser(prog="locsymp train", add_help=False, allow_abbrev=False)
+    parser.add_argument("overrides", nargs="*")
+    parser.add_argument("-m", "--multirun", action="store_true")
+    parser.add_argument("-c", "--cfg")
+    parser.add_argument("-cp", "--config-path")
+    parser.add_argument("-cd", "--config-dir")
+    parser.add_argument("-cn", "--config-name", default="config")
+    parser.add_argument("-p", "--package")
+    for flags in (["-i", "--info"], ["--experimental-rerun"]):
+        parser.add_argument(*flags, dest="is_aside", nargs="?", const=True)
+    for flags in (["-h", "--help"], ["--hydra-help"], ["--version"], ["-sc", "--shell-completion"]):
+        parser.add_argument(*flags, dest="is_aside", action="store_true")
     return parser
 
 
-def _resuming(argv: list[str], key: str, folder: Path) -> str:
-    """The command as it was typed, with its folder spelled out."""
-    from hydra.core.override_parser.types import Quote, QuotedString
+def _carry_out(argv: list[str], args: argparse.Namespace) -> None:
+    from locsymp.runs.compose import without_hydra
+    from locsymp.runs.grid import expand
+    from locsymp.runs.keys import refuse_unread_keys
+    from locsymp.runs.overrides import admitted
+    from locsymp.runs.search_path import config_loader
+    from locsymp.training.targets import importable
 
-    text = str(folder).replace("${", r"\${")
-    is_simple = re.fullmatch(
-        r"(?!(null|true|false|inf|nan)$)([a-z/]|\.+/)[\w./-]*", text, re.ASCII | re.IGNORECASE
-    )
-    value = text if is_simple else QuotedString(text, Quote.double).with_quotes()
-    kept = [word for word in argv if not word.lstrip("+").startswith(("hydra.run.dir=", "hydra.sweep.dir="))]
-    return shlex.join([*_program(), *kept, f"{key}={value}"])
+    flags = [word for word in argv if word not in args.overrides]
+    main_folder = _folder("--config-path", args.config_path, Path(sys.argv[0]).parent) or CONF
+    others = list(filter(None, [_folder("--config-dir", args.config_dir)]))
+    if args.config_path:
+        flags += ["--config-path", str(main_folder)]  # Hydra would count it from inside the package
+    if args.is_aside:
+        return _hydra_main(main_folder, [*args.overrides, *flags])
+
+    overrides = admitted(config_loader(main_folder, *others), args.config_name, args.overrides, args.multirun)
+    composer = overrides.composer
+    if not args.cfg:
+        if overrides.is_grid:
+            start_fork_server()
+        with importable([main_folder, *others]):  # for hydra.callbacks
+            return _hydra_main(main_folder, [*overrides.words, *flags])
+
+    # Hydra prints the config of one job. A sweep's jobs are listed in its place, or after it as comments.
+    lists_jobs = overrides.is_grid and args.cfg == "job" and not args.package
+    jobs = expand(composer, overrides.task) if lists_jobs else []
+    fixed = [text for text in overrides.task if not composer.parse(text).is_sweep_override()]
+    if jobs or not overrides.is_sweep:
+        first = without_hydra(composer.compose(jobs[0] if jobs else fixed))
+        refuse_unread_keys(OmegaConf.to_container(first))  # type: ignore[arg-type]
+    lines = [shlex.join(job) for job in jobs]
+    if not lines or (fixed == overrides.task and not args.multirun):
+        flags = [flag for flag in flags if flag not in ("-m", "--multirun")]
+        _hydra_main(main_folder, [*fixed, *composer.of_hydra, *flags])
+        lines = [f"# {line}" for line in "\n".join(lines).splitlines()]
+    sys.stdout.writelines(f"{line}\n" for line in lines)
 
 
-def _program() -> list[str]:
-    script = Path(sys.argv[0])
-    if script.name == "train.py":
-        return ["python" if shutil.which("python") == sys.executable else sys.executable, str(script)]
-    is_off_path = script.name == "locsymp" and shutil.which("locsymp") != str(script)
-    return [str(script) if is_off_path else "locsymp", "train"]
+def _hydra_main(main_folder: Path, words: list[str]) -> None:
+    from locsymp.runs.mistakes import explained
+    from locsymp.runs.search_path import VERSION_BASE, searching
+    from locsymp.runs.train import train
+
+    application = hydra.main(str(CONF), "config", VERSION_BASE)(train)
+    typed, sys.argv = sys.argv, [sys.argv[0], *words]
+    try:
+        # Left to itself, Hydra would print every error, ours too, with a traceback, and exit with 1.
+        with (
+            searching(main_folder),
+            env_override({"HYDRA_FULL_ERROR": "1"}),
+            explained(None, (HydraException,)),
+        ):
+            application()
+    finally:
+        sys.argv = typed
+
+
+def _folder(flag: str, path: str | None, *other_bases: Path) -> Path | None:
+    if path is None:
+        return None
+    for folder in (base / path for base in (Path.cwd(), *other_bases)):
+        if folder.is_dir():
+            return folder.resolve()
+    raise InputError(f"{flag} {path} is not a folder. Check the path.")

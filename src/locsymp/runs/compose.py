@@ -1,24 +1,12 @@
-"""Composing conf/ with Hydra.
+"""The config of each job, from Hydra's config loader."""
 
-`hydra.main` is not used: it writes into a run's folder before anything is checked, and composes
-every job of a sweep twice. Here the groups are composed once, and values are set on copies.
-"""
-
-import secrets
 from collections.abc import Sequence
-from copy import deepcopy
-from numbers import Real
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Self, cast
 
-from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
-from hydra.core.hydra_config import HydraConfig
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
-from hydra.core.utils import JobRuntime, setup_globals
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
@@ -29,25 +17,18 @@ from locsymp.runs.mistakes import explained, refuse_shadowed
 
 
 class Composer:
-    """The shipped configs, and those in the user's `config_dir`."""
+    """Composing takes a tenth of a second, so it is done once for all jobs that differ only in values."""
 
-    def __init__(self, config_dir: str | None = None, config_name: str = "config") -> None:
-        version.setbase("1.3")
-        setup_globals()
-        JobRuntime().set("name", "locsymp")
-        OmegaConf.register_new_resolver("unique", lambda: secrets.token_hex(2), replace=True)
-        OmegaConf.register_new_resolver("steps_in", _steps_in, replace=True)
-        search_path = create_config_search_path(str(CONF))
-        if config_dir is not None:
-            if not Path(config_dir).is_dir():
-                raise InputError(f"--config-dir {config_dir} is not a folder. Check the path.")
-            own = f"file://{Path(config_dir).resolve()}"
-            search_path.prepend("command-line", own, SearchPathQuery(provider="schema"))
-        self.loader = ConfigLoaderImpl(search_path)
-        self.config_name = config_name
-        self._parser = OverridesParser.create(self.loader)
+    def __init__(self, loader: ConfigLoader, config_name: str | None, of_hydra: Sequence[str] = ()) -> None:
+        self.loader, self.config_name, self.of_hydra = loader, config_name, list(of_hydra)
+        self._parser = OverridesParser.create(loader)
         self._parsed: dict[str, Override] = {}
+        self._groups: dict[str, bool] = {}
         self._composed: dict[tuple[str, ...], DictConfig] = {}
+
+    @classmethod
+    def beside(cls, sweep: DictConfig, loader: ConfigLoader) -> Self:
+        return cls(loader, sweep.hydra.job.config_name, sweep.hydra.overrides.hydra)
 
     def parse(self, text: str) -> Override:
         if text not in self._parsed:
@@ -55,47 +36,85 @@ class Composer:
                 self._parsed[text] = self._parser.parse_overrides([text])[0]
         return self._parsed[text]
 
-    def is_group(self, key: str) -> bool:
-        return "." not in key and self.loader.repository.group_exists(key)
+    def key(self, text: str) -> str:
+        """Of two overrides with one key, the later holds."""
+        return self.parse(text).get_key_element().lstrip("+~")
+
+    def is_group(self, text: str) -> bool:
+        key = self.parse(text).key_or_group
+        if "." not in key and key not in self._groups:
+            with explained():
+                options = self.loader.get_group_options(
+                    key, config_name=self.config_name, overrides=self.of_hydra
+                )
+            self._groups[key] = bool(options)
+        return self._groups.get(key, False)
 
     def compose(self, overrides: Sequence[str]) -> DictConfig:
-        """The whole config, with its `hydra` node. It is shared between callers: do not change it."""
-        if (key := tuple(overrides)) not in self._composed:
-            with explained():
-                config = self.loader.load_configuration(self.config_name, list(key), RunMode.RUN)
-                if folders := own_folders(config):
-                    used = self.loader.compute_defaults_list(self.config_name, list(key), RunMode.RUN)
-                    refuse_shadowed([str(each.config_path) for each in used.defaults], folders)
-            HydraConfig.instance().set_config(config)
-            self._composed[key] = config
-        return self._composed[key]
+        """The whole config, with its `hydra` node. The next call may change it: copy it to keep it."""
+        values = [text for text in overrides if self._is_value(text)]
+        shape = tuple(self.parse(text).get_key_element() if text in values else text for text in overrides)
+        if shape not in self._composed:
+            self._composed[shape] = self._load(overrides)
+        elif values:
+            self._set(self._composed[shape], values, overrides)
+        return self._composed[shape]
 
-    def with_values(self, composed: DictConfig, values: Sequence[str]) -> DictConfig:
-        config = deepcopy(composed)
-        for text in values:
-            if not self.fits(config, text):
-                raise unknown_key(self.parse(text).key_or_group, config)
-            with explained(text):
-                self.loader._apply_overrides_to_config([self.parse(text)], config)
+    def fits(self, config: DictConfig, text: str, beside: Sequence[str] = ()) -> bool:
+        """Whether `config` has the key that `text` sets, or `text` or one `beside` it adds that key."""
+        key = self.parse(text).key_or_group
+        adding = [self.key(each) for each in (text, *beside) if each.startswith("+")]
+        if self.is_group(text) or any(f"{key}.".startswith(f"{added}.") for added in adding):
+            return True
+        node: Any = cast(dict, OmegaConf.to_container(without_hydra(config)))
+        for part in key.split("."):
+            if not isinstance(node, dict):
+                return isinstance(node, list) or str(node).startswith("${")
+            if part not in node:
+                return False
+            node = node[part]
+        return True
+
+    def _is_value(self, text: str) -> bool:
+        """Whether `text` replaces a value, and leaves nothing that the next job's would not replace."""
+        override = self.parse(text)
+        is_structure = override.is_delete() or isinstance(override.value(), dict) or self.is_group(text)
+        return not is_structure and not override.is_hydra_override()
+
+    def _load(self, overrides: Sequence[str]) -> DictConfig:
+        arguments = self.config_name, [*self.of_hydra, *overrides], RunMode.RUN
+        try:
+            with explained():
+                config = self.loader.load_configuration(*arguments)
+                if folders := own_folders(config.hydra, but="main"):
+                    used = self.loader.compute_defaults_list(*arguments).defaults
+                    refuse_shadowed([str(each.config_path) for each in used], folders)
+        except InputError:
+            self._refuse_unknown_keys(overrides)
+            raise
         return config
 
-    def fits(self, config: DictConfig, text: str) -> bool:
-        """Whether `config` has the key that `text` sets, or `text` adds it."""
-        override, node = self.parse(text), cast(Any, config)
-        if override.is_add() or override.is_force_add():
-            return True
-        for part in override.key_or_group.split("."):
-            if not isinstance(node, DictConfig):
-                return OmegaConf.is_list(node)
-            if part not in list(node):
-                return False
-            node = node._get_node(part)
-        return True
+    def _refuse_unknown_keys(self, overrides: Sequence[str]) -> None:
+        if (groups := list(filter(self.is_group, overrides))) != list(overrides):
+            config = self.compose(groups)
+            for text in overrides:
+                if not self.fits(config, text, overrides):
+                    raise unknown_key(self.key(text), without_hydra(config)) from None
+
+    def _set(self, config: DictConfig, values: Sequence[str], overrides: Sequence[str]) -> None:
+        for text in values:
+            with explained(text):
+                OmegaConf.update(config, self.key(text), self.parse(text).value())
+        OmegaConf.set_readonly(config.hydra, False)
+        naming = config.hydra.job.config.override_dirname
+        task = [text for text in overrides if not self.parse(text).is_hydra_override()]
+        named = [text for text in task if self.parse(text).key_or_group not in naming.exclude_keys]
+        config.hydra.overrides.task = task
+        config.hydra.job.override_dirname = naming.item_sep.join(sorted(named)).replace("=", naming.kv_sep)
 
 
 def without_hydra(config: DictConfig) -> DictConfig:
     settings = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-    OmegaConf.set_struct(settings, True)
     OmegaConf.copy_cache(config, settings)
     return settings
 
@@ -107,13 +126,9 @@ def plain(config: DictConfig) -> dict[str, Any]:
         return cast(dict, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
 
 
-def own_folders(config: DictConfig) -> list[Path]:
-    """The user's folders of configs, from --config-dir and hydra.searchpath."""
-    sources = config.hydra.runtime.config_sources
-    folders = [Path(each.path).resolve() for each in sources if each.schema == "file"]
+def own_folders(hydra: Any, but: str = "") -> list[Path]:
+    """The user's folders of configs: from --config-path ("main"), --config-dir and hydra.searchpath."""
+    runtime = hydra.runtime
+    sources = [each for each in runtime.config_sources if each.schema == "file" and each.provider != but]
+    folders = [Path(runtime.cwd, each.path).resolve() for each in sources]
     return [folder for folder in folders if folder != CONF.resolve()]
-
-
-def _steps_in(time: float, tau: Any) -> int:
-    # A bad tau is refused later, with its own message.
-    return max(1, round(time / float(tau))) if isinstance(tau, Real) and float(tau) > 0 else 1

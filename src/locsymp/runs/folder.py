@@ -21,6 +21,7 @@ from locsymp.runs.job import FINGERPRINT, Job
 FORMAT = 1
 RECORD = "run.json"
 SWEEP_RECORD = "sweep.json"
+LOCK = ".lock"
 
 
 class RunFolder:
@@ -77,8 +78,7 @@ class RunFolder:
 
     @contextmanager
     def claimed(self, job: Job, patience: float = 0) -> Iterator[None]:
-        """Hold the folder for `job`. If bad input ends the block before any training, leave no trace."""
-        new_folders = [path for path in (self.path, *self.path.parents) if not os.path.exists(path)]  # noqa: PTH110
+        """Hold the folder for `job`. If bad input ends the block before any training, disown it."""
         with locked(self.path, patience):
             self.refuse_unless_for(job)
             for draft in (*self.path.glob(".*.part"), *self.path.glob("figures/.*.part")):
@@ -92,16 +92,13 @@ class RunFolder:
                 yield
             except InputError:
                 if is_new and not self.checkpoint.exists() and not self.model.exists():
-                    self._discard(new_folders)
+                    self._discard()
                 raise
 
-    def _discard(self, new_folders: list[Path]) -> None:
+    def _discard(self) -> None:
         with suppress(OSError):
             for path in (self._record, *self.path.glob(f"events.out.tfevents.*.{os.getpid()}")):
                 path.unlink()
-            for folder in new_folders:
-                (folder / ".lock").unlink(missing_ok=True)
-                folder.rmdir()
 
     def remark(self, notes: list[str], warnings: list[str], failure: str | None = None) -> None:
         write_json(self._record, self.record() | {"notes": notes, "warnings": warnings, "failure": failure})
@@ -128,7 +125,7 @@ class RunFolder:
 @contextmanager
 def locked(folder: Path, patience: float = 0) -> Iterator[None]:
     """The system frees the lock when its process ends, however it ends."""
-    lock = FileLock(folder / ".lock", timeout=patience)
+    lock = FileLock(folder / LOCK, timeout=patience)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()

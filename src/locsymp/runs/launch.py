@@ -1,114 +1,117 @@
-"""Starting a sweep's workers through Hydra's launcher: joblib on this machine, or submitit."""
+"""Starting a sweep's workers: as processes of this machine, or through Hydra's submitit launcher."""
 
 import os
-import traceback
-from concurrent.futures import BrokenExecutor
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, wait
 from copy import deepcopy
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import joblib
-from hydra._internal.callbacks import Callbacks
-from hydra.core.plugins import Plugins
+from hydra.core.singleton import Singleton
 from hydra.core.utils import env_override
-from hydra.types import HydraContext
-from joblib.externals.loky.backend.context import set_start_method
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from locsymp.errors import InputError, whole_number
-from locsymp.runs.compose import Composer
-from locsymp.runs.forkserver import HAS_FORK_SERVER, ONE_THREAD, start_fork_server
-from locsymp.runs.queue import Queue
-from locsymp.runs.worker import Worker, tie_to
+from locsymp.runs import console, submitting
+from locsymp.runs.forkserver import ONE_THREAD, PROCESSES, start_fork_server
+from locsymp.runs.gpus import gpu_shares
+from locsymp.runs.worker import Worker, serve
 
 DIED = "Its process died: it was killed, or ran out of memory or time."
+_HERE = ("WorkerLauncher", "JoblibLauncher", "BasicLauncher")
 
 
-class _WorkerConfig:
-    """In place of Hydra's config loader. Workers find their settings in the queue, as they were planned."""
+class Workers:
+    """As many as hydra.launcher asks for, or as fit the `trainers` of the jobs."""
 
-    def load_sweep_config(self, master: DictConfig, _overrides: list[str]) -> DictConfig:
-        return deepcopy(master)
-
-
-class Launcher:
-    def __init__(self, composer: Composer, config: DictConfig, folder: Path, threads: int) -> None:
-        self.folder, self.config = folder, deepcopy(config)
-        self._launches = count()
-        hydra = self.config.hydra
-        OmegaConf.set_readonly(hydra, False)
-        hydra.sweep.dir, hydra.sweep.subdir = str(folder).replace("${", r"\${"), ""
-        hydra.output_subdir, hydra.job.chdir = None, False
-        hydra.hydra_logging = hydra.job_logging = {"root": None}
-
-        kind = hydra.launcher._target_.rpartition(".")[2]
-        self.is_joblib, self.is_cluster = kind == "JoblibLauncher", kind == "SlurmLauncher"
-        self.workers = max(1, joblib.cpu_count() // threads)
-        if self.is_joblib and hydra.launcher.n_jobs != -1:
-            if hydra.launcher.n_jobs == 0:
-                raise InputError("hydra.launcher.n_jobs must be a number of workers, or -1 for all cores.")
-            self.workers = joblib.effective_n_jobs(hydra.launcher.n_jobs)
-        elif self.is_cluster:
-            self.workers = whole_number("hydra.launcher.array_parallelism", hydra.launcher.array_parallelism)
-        elif kind == "BasicLauncher":
-            self._use_one_joblib_worker(composer)
-        elif kind not in ("JoblibLauncher", "LocalLauncher"):
+    def __init__(self, config: DictConfig, folder: Path, trainers: Sequence[Mapping[str, Any]]) -> None:
+        self._config, self._folder, self._launches = config, folder, count()
+        launcher = config.hydra.launcher
+        kind = launcher._target_.rpartition(".")[2]
+        self.is_scheduled, self.is_cluster = kind not in _HERE, kind == "SlurmLauncher"
+        if kind not in (*_HERE, "SlurmLauncher", "LocalLauncher"):
             raise InputError(
-                f"{kind} is not supported. Set hydra/launcher to joblib, slurm or submitit_local."
+                f"{kind} cannot start locsymp's workers. Set hydra/launcher to workers, slurm or "
+                "submitit_local, or let it launch each job by itself, with hydra/sweeper=basic."
             )
+        for text in config.hydra.overrides.hydra if kind == "JoblibLauncher" else []:
+            if text.startswith("hydra.launcher.") and not text.startswith("hydra.launcher.n_jobs="):
+                console.warn(f"{text} has no effect: joblib runs the jobs only under another sweeper.")
 
-    def _use_one_joblib_worker(self, composer: Composer) -> None:
-        self.config.hydra.launcher = composer.compose(["hydra/launcher=joblib"]).hydra.launcher
-        self.is_joblib, self.workers = True, 1
+        threads = max(whole_number("trainer.threads", trainer["threads"]) for trainer in trainers)
+        asked = 1 if kind == "BasicLauncher" else launcher.get("n_jobs", -1)
+        if not isinstance(asked, int) or asked == 0:
+            raise InputError("hydra.launcher.n_jobs must be a number of workers, or -1 for as many as fit.")
+        self._gpus = [] if self.is_cluster else gpu_shares(trainers)
+        if self.is_cluster:
+            self.count = whole_number("hydra.launcher.array_parallelism", launcher.array_parallelism)
+        elif asked == -1:
+            self.count = len(self._gpus) or max(1, joblib.cpu_count() // threads)
+        else:
+            self.count = asked if asked > 0 else max(1, joblib.cpu_count() + 1 + asked)
 
-    def prepare(self) -> None:
-        """Call from the main thread, before `drain`."""
-        if self.is_joblib and HAS_FORK_SERVER:
+    def start(self, worker: Worker) -> Future[None]:
+        """Call from the main thread. The result is there when no worker is left."""
+        if not self.is_scheduled:
             start_fork_server()
-            set_start_method("forkserver", force=True)
+            self._state = cloudpickle.dumps(Singleton.get_state())
+        return _in_background(self._drain, worker)
 
-    def drain(self, queue: Queue, jobs: int) -> None:
-        """Return when no worker is left."""
-        self._until_taken(queue, jobs, self.workers)
-        # When one process dies joblib ends all the others. Alone, the innocent finish, and so may
-        # a job that lacked memory.
-        if self.is_joblib and self.workers > 1 and queue.is_open():
-            for index in queue.running():
-                queue.give_back(index)
-            self._until_taken(queue, jobs, 1)
-        for index in queue.running():
+    def _drain(self, worker: Worker) -> None:
+        queue = worker.queue
+        with env_override(ONE_THREAD):
+            places = 1 if self.is_cluster else min(self.count, queue.length)
+            kept = [_in_background(self._keep_busy, worker, place) for place in range(places)]
+            wait(kept)
+            for each in kept if queue.waiting() else []:
+                each.result()
+            if places > 1 and not self.is_scheduled and queue.is_open():
+                for index in queue.running():  # alone, a job that lacked memory may finish
+                    queue.give_back(index)
+                self._keep_busy(worker, 0)
+        for index in queue.running() if queue.is_open() else []:
             queue.end(index, DIED)
 
-    def _until_taken(self, queue: Queue, jobs: int, workers: int) -> None:
-        while queue.is_open() and (waiting := jobs - len(queue.taken())):
+    def _keep_busy(self, worker: Worker, place: int) -> None:
+        """Start a worker, and on this machine another for each that dies."""
+        gpus = self._gpus[place % len(self._gpus)] if self._gpus else None
+        while waiting := worker.queue.waiting():
             try:
-                self._launch(queue, min(workers, waiting))
+                self._run(replace(worker, name=str(next(self._launches)), gpus=gpus), waiting)
             except Exception as error:
-                _wait_for_submitted(error)
-                if queue.is_open() and len(queue.taken()) == jobs - waiting:
+                if worker.queue.waiting() == waiting:
                     cause = str(error).strip() or type(error).__name__
                     raise InputError(f"The workers did not start: {cause}\nCheck hydra.launcher.") from error
-                if not isinstance(error, BrokenExecutor):
-                    return  # on a cluster they may have been cancelled, so none is submitted again
+                if self.is_scheduled:
+                    return  # it may have been cancelled, so none is submitted again
 
-    def _launch(self, queue: Queue, workers: int) -> None:
-        worker = Worker(queue, next(self._launches), Path.cwd(), not self.is_joblib)
-        context = HydraContext(_WorkerConfig(), Callbacks())  # type: ignore[arg-type]
-        launcher: Any = Plugins.instance().instantiate_launcher(context, worker, self.config)
-        if self.is_joblib:
-            # With n_jobs=1 joblib would work inside this process, which a crash would then take down.
-            launcher.joblib |= {"n_jobs": max(2, workers), "batch_size": 1, "pre_dispatch": "all"}
-            launcher.joblib |= {"initializer": tie_to, "initargs": (os.getpid(),)}
-        with env_override(ONE_THREAD):
-            returned = launcher.launch([[]] * workers, initial_job_idx=0)
-        for each in returned:
-            _ = each.return_value  # raises what the worker raised
+    def _run(self, worker: Worker, waiting: int) -> None:
+        if self.is_scheduled:
+            copies = min(self.count, waiting) if self.is_cluster else 1
+            submitting.submit(worker, copies, deepcopy(self._config), self._folder)
+            return
+        process = PROCESSES.Process(target=serve, args=(os.getpid(), self._state, cloudpickle.dumps(worker)))
+        process.start()
+        process.join()
+        if process.exitcode:
+            raise ChildProcessError(f"a process ended with the code {process.exitcode}.")
 
 
-def _wait_for_submitted(error: Exception) -> None:
-    """Hydra's submitit launcher raises for the first worker that died, and forgets the living."""
-    for frame, _ in traceback.walk_tb(error.__traceback__):
-        if frame.f_code.co_name == "launch":
-            for submitted in frame.f_locals.get("jobs", []):
-                submitted.wait()
+def _in_background(function: Callable[..., None], *arguments: Any) -> Future[None]:
+    """Not in an executor's thread, which Python would wait for when it exits."""
+    future: Future[None] = Future()
+
+    def call() -> None:
+        try:
+            function(*arguments)
+            future.set_result(None)
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=call, daemon=True).start()
+    return future

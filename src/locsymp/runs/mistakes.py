@@ -12,9 +12,15 @@ from omegaconf.errors import OmegaConfBaseException
 from locsymp.defaults import CONF
 from locsymp.errors import InputError, one_of
 
+_COMPOSING = (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, OSError)
+
+
+class JobFailed(Exception):
+    """A job had good input, and still no result."""
+
 
 @contextmanager
-def explained(override: str | None = None) -> Iterator[None]:
+def explained(override: str | None = None, kinds: tuple[type[Exception], ...] = _COMPOSING) -> Iterator[None]:
     """Raise what goes wrong in Hydra as an InputError."""
     try:
         yield
@@ -28,7 +34,7 @@ def explained(override: str | None = None) -> Iterator[None]:
         ) from error
     except MissingConfigException as error:
         raise InputError(_missing(error)) from error
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, OSError) as error:
+    except kinds as error:
         causes = dict.fromkeys(str(each).strip() for each in (error, error.__cause__) if each and str(each))
         text = re.sub(r"\n\s*(object|reference)_type=.*", "", "\n".join(causes))
         raise InputError(f"Cannot use {override or 'the configuration'}: {text}") from error
@@ -38,6 +44,8 @@ def _missing(error: MissingConfigException) -> str:
     group, _, name = str(error.missing_cfg_file).rpartition("/")
     if group == "hydra/launcher" and (name.startswith("submitit") or name == "slurm"):
         return "Sweeps on a cluster need Hydra's submitit launcher. Install locsymp with its extra [slurm]."
+    if (group, name) == ("hydra/sweeper", "optuna"):
+        return "This sweep needs Hydra's Optuna sweeper. Install locsymp with its extra [optuna]."
     if error.options:
         try:
             one_of(group, name, error.options)

@@ -8,7 +8,7 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,28 +17,38 @@ from locsymp.errors import InputError
 from locsymp.runs.job import Job
 
 
+@dataclass(frozen=True)
+class Entry:
+    """A job of a sweep."""
+
+    name: str  # of its folder, within the sweep's
+    number: int  # hydra.job.num
+    overrides: list[str]
+    job: Job
+
+
 class Queue:
     """Job i is waiting, then running/i names its worker, then ended/i holds its failure, if any."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, length: int) -> None:
+        self.path, self.length = path, length
 
     @classmethod
-    def create(cls, sweep: Path, jobs: dict[Path, Job]) -> Self:
+    def create(cls, sweep: Path, entries: list[Entry]) -> Self:
         """Also closes the queue of an earlier command, whose workers on a cluster may still be alive."""
         for old in sweep.glob(".queue-*"):
             shutil.rmtree(old, ignore_errors=True)
-        queue = cls(sweep / f".queue-{secrets.token_hex(4)}")
+        queue = cls(sweep / f".queue-{secrets.token_hex(4)}", len(entries))
         for part in ("open", "running", "ended", "progress"):
             (queue.path / part).mkdir(parents=True)
         with replacing(queue.path / "jobs") as draft:
-            draft.write_text(json.dumps([(folder.name, asdict(job)) for folder, job in jobs.items()]))
+            draft.write_text(json.dumps(list(map(asdict, entries))))
         return queue
 
-    def take(self, worker: str) -> Iterator[tuple[int, Path, Job]]:
+    def take(self, worker: str) -> Iterator[tuple[int, Entry]]:
         """Jobs that no other worker gets. A worker that was queued again finds its own again."""
         with suppress(FileNotFoundError):
-            for index, (name, job) in enumerate(json.loads((self.path / "jobs").read_bytes())):
+            for index, entry in enumerate(json.loads((self.path / "jobs").read_bytes())):
                 if not self.is_open():
                     return
                 claim = self.path / "running" / str(index)
@@ -48,7 +58,7 @@ class Queue:
                 except FileExistsError:
                     if claim.read_text() != worker or (self.path / "ended" / str(index)).exists():
                         continue
-                yield index, self.path.parent / name, Job(**job)
+                yield index, Entry(**entry | {"job": Job(**entry["job"])})
 
     def give_back(self, index: int) -> None:
         (self.path / "running" / str(index)).unlink()
@@ -58,6 +68,9 @@ class Queue:
 
     def end(self, index: int, failure: str | None) -> None:
         self._put("ended", index, failure)
+
+    def waiting(self) -> int:
+        return self.length - len(self.taken()) if self.is_open() else 0
 
     def taken(self) -> set[int]:
         return self._listed("running")

@@ -1,4 +1,4 @@
-"""What the launcher starts: a process that does one job of the queue after another."""
+"""A process that has Hydra run one job of the queue after another."""
 
 import os
 import signal
@@ -6,61 +6,77 @@ import threading
 import time
 import traceback
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
+from typing import Any
 
+import cloudpickle
 import psutil
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
+from hydra.core.singleton import Singleton
+from hydra.core.utils import run_job
+from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf
 
 from locsymp.atomic import replacing
 from locsymp.errors import InputError, Interrupted
-from locsymp.runs.folder import RunFolder
-from locsymp.runs.job import Job, fingerprint
-from locsymp.runs.queue import Queue
+from locsymp.runs.mistakes import JobFailed
+from locsymp.runs.overrides import SWEEP_DIR, literal
+from locsymp.runs.points import Points
+from locsymp.runs.queue import Entry, Queue
+from locsymp.runs.traces import Traces, error_of
+from locsymp.runs.train import Assignment
 
 STOPPED = "It was stopped by a signal."
 REQUEUED = (-1, 144)  # how submitit exits to have a worker queued again: on SLURM, and in local mode
 REPORT_SECONDS = 0.5
-LOCK_SECONDS = 60  # for a worker of an earlier command to write its checkpoint and let go
 
 
 @dataclass(frozen=True)
 class Worker:
     queue: Queue
-    launch: int  # tells these workers from those of an earlier launch
-    directory: Path  # where the command was typed
+    points: Points
+    context: HydraContext
+    task: Any  # runs.train.train, as Hydra handed it to the plugin
+    directory: str  # where the command was typed
     is_scheduled: bool  # by submitit
+    name: str = ""
+    gpus: str | None = None  # the only ones that it is to see
 
     def __call__(self, _: DictConfig) -> None:
-        os.chdir(self.directory)
-        for index, folder, job in self.queue.take(f"{self.launch}.{HydraConfig.get().job.num}"):
-            self.queue.end(index, self._outcome(index, RunFolder(folder), job))
+        """As the task of submitit's launcher, whose jobs are workers."""
+        self.work(f"{self.name}.{HydraConfig.get().job.num}")
 
-    def _outcome(self, index: int, folder: RunFolder, job: Job) -> str | None:
+    def work(self, name: str) -> None:
+        os.chdir(self.directory)
+        if self.gpus is not None:
+            os.environ["CUDA_VISIBLE_DEVICES"] = self.gpus
+        for index, entry in self.queue.take(name):
+            self.queue.end(index, self._outcome(index, entry))
+
+    def _outcome(self, index: int, entry: Entry) -> str | None:
         """Why the job failed, if it did."""
         try:
-            self._complete(index, folder, job)
-            return folder.failure()
+            self._run(index, entry)
+            return None
         except Interrupted as stop:
             # A scheduler sends SIGTERM ahead of pre-emption. With the checkpoint written, go on until
             # it ends the worker: one that returned now would count as done, and never be queued again.
             if self.is_scheduled and stop.signal_number == signal.SIGTERM and self.queue.is_open():
-                return self._outcome(index, folder, job)
+                return self._outcome(index, entry)
             return STOPPED
-        except InputError as error:
+        except (InputError, JobFailed) as error:
             return str(error)
         except (Exception, SystemExit) as error:
             if self.is_scheduled and isinstance(error, SystemExit) and error.code in REQUEUED:
                 raise
-            log = self.queue.path.parent / f"{folder.path.name}.error.log"
+            log = self.queue.path.parent / f"{entry.name}.error.log"
             with suppress(InputError), replacing(log) as draft:
                 draft.write_text(traceback.format_exc(), encoding="utf-8")
             return f"{type(error).__name__}: {error} (traceback in {log})"
 
-    def _complete(self, index: int, folder: RunFolder, job: Job) -> None:
-        from locsymp.runs.preload import Run  # here, so that the sweep's own process needs no torch
-
+    def _run(self, index: int, entry: Entry) -> None:
         reported = time.monotonic()
 
         def on_progress(fraction: float, _loss: float) -> None:
@@ -71,14 +87,26 @@ class Worker:
                 if not self.queue.is_open():
                     signal.raise_signal(signal.SIGTERM)
 
-        run = Run(job, folder)
-        if fingerprint(job.config, job.config_folders) != job.fingerprint:
-            raise InputError("The data files or the system's functions changed after the sweep began.")
-        with folder.claimed(job, LOCK_SECONDS):
-            run.complete(on_progress)
+        config = deepcopy(self.points.config(entry.overrides, entry.number))
+        config.hydra.sweep.subdir = literal(entry.name)
+        OmegaConf.update(config, "report", entry.job.config["report"])
+        task = partial(self.task, assignment=Assignment(entry.job, on_progress))
+        traces = Traces(self.queue.path.parent / entry.name, config.hydra.output_subdir)
+        returned = run_job(task, config, SWEEP_DIR, "hydra.sweep.subdir", self.context)
+        traces.settle(error := error_of(returned))
+        if error:
+            raise error
 
 
-def tie_to(sweep: int) -> None:
+def serve(sweep: int, state: bytes, worker: bytes) -> None:
+    """Be a worker on the machine of the process `sweep`, given Hydra's state there."""
+    _tie_to(sweep)
+    Singleton.set_state(cloudpickle.loads(state))
+    own = cloudpickle.loads(worker)
+    own.work(own.name)
+
+
+def _tie_to(sweep: int) -> None:
     """End this process when that of the sweep does. After kill -9, an orphan would keep a folder locked."""
 
     def watch() -> None:
