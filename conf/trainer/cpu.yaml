@@ -5,7 +5,7 @@ checkpoint_seconds: 10 # the most work that kill -9 can cost
 # Any other key goes to Lightning's Trainer: those below, or more with +trainer.KEY=VALUE.
 # One that the recipe cannot honour is refused; see docs/lightning.md.
 devices: null # one device; [1] is the second GPU
-max_time: null # such as 00:00:05:00 (days:hours:minutes:seconds)
+max_time: null # seconds, or DD:HH:MM:SS
 # For recipe=standard:
 max_epochs: null # null is 1000, unless max_steps or max_time is set
 max_steps: null

@@ -82,7 +82,7 @@ def test_lightnings_callbacks_work_between_blocks(tmp_path):
 
 
 def test_max_time_ends_a_search_with_a_judged_model():
-    result = trained("trainer.max_time=00:00:00:00")
+    result = trained("trainer.max_time=0")
     assert result.summary["epochs"] == 0 and result.summary["passed"] is False
 
 
@@ -95,6 +95,7 @@ def test_a_callback_whose_changes_would_be_lost_is_refused():
 def test_a_custom_network_trains_in_blocks(words):
     result = trained(f"{CUSTOM} +model.width=7 {words}")
     assert (result.summary["model"], result.summary["parameters"]) == ("custom", 52)
+    assert not result.model.training and not any(each.requires_grad for each in result.model.parameters())
     assert result.summary["train_loss"] < result.history["train_loss"][0] / 2
 
 
@@ -161,6 +162,7 @@ def test_fit_improves_a_copy_of_its_start():
         ("model=custom", "Set model._target_"),
         (f"{CUSTOM} +model.depth=2", "depth"),
         (f"model=custom model._target_={OWN}.Branching", "recipe.optimiser=adam"),
+        ("recipe=paper callbacks=early_stopping callbacks.early_stopping.monitor=val", "Lightning refuses"),
         ("start=absent", "no model file"),
     ],
 )

@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+import torch
+from torch.nn.utils import vector_to_parameters
 
 from locsymp.data.dataset import Dataset
 from locsymp.networks.model import Model
@@ -40,7 +42,7 @@ class Recipe:
         self.state["done"] = True
 
     def model(self) -> Model:
-        """The current one, or at the end the best, as a copy that the caller may keep."""
+        """The current one, or at the end the best. The next call may change its weights, and return it."""
         raise NotImplementedError
 
     @property
@@ -78,6 +80,8 @@ class Recipe:
 class TraineeRecipe(Recipe):
     """A recipe whose current model is its `trainee` with the weights `state["theta"]`."""
 
+    _shown: tuple[Trainee, Model] | None = None
+
     @property
     def trainee(self) -> Trainee:
         raise NotImplementedError
@@ -86,7 +90,11 @@ class TraineeRecipe(Recipe):
         self.trainee.loss(self.trainee.initial_weights, self.trainee.train[:8])
 
     def model(self) -> Model:
-        return self.trainee.model(self.state["theta"])
+        trainee, theta = self.trainee, self.state["theta"]
+        if self._shown is None or self._shown[0] is not trainee:  # a copy can take as long as a block
+            self._shown = trainee, trainee.model(theta)
+        vector_to_parameters(torch.tensor(theta, dtype=torch.float64), self._shown[1].parameters())
+        return self._shown[1]
 
     @property
     def current_losses(self) -> list[float]:

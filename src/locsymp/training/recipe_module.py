@@ -1,7 +1,7 @@
 """The FlowModule of a recipe: it keeps the recipe's state in checkpoints, and runs its blocks."""
 
 import time
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -45,16 +45,25 @@ class RecipeModule(FlowModule):
 class BlockModule(RecipeModule):
     """One epoch of Lightning runs a block of the recipe's work, since it costs as much as hundreds of ours.
 
-    The network is a copy of the recipe's current model. Making one takes time, so it follows every block
-    only if it `is_watched` by the user's callbacks, and otherwise just the checkpoints.
+    The network is the recipe's current model. Showing it and validating take a tenth of a short run, so
+    they follow every block only if it `is_watched` by callbacks.
     """
 
     def __init__(self, recipe: Recipe, is_watched: bool) -> None:
         super().__init__(recipe, recipe.model())
         self.automatic_optimization, self.is_watched = False, is_watched
         self.hparams.clear()
+        self.network.requires_grad_(False).eval()  # it is only shown, and may be the run's result
         self._is_stale = False
         self._shown = self._weights()
+
+    def setup(self, stage: str) -> None:
+        super().setup(stage)
+        if not self.is_watched:
+            self.trainer.limit_val_batches = 0
+
+    def to(self, *args: Any, **kwargs: Any) -> Self:
+        return self  # what is shown stays on the CPU, like the batches
 
     def configure_optimizers(self) -> None:
         """The recipe owns the optimisers, whose loops are compiled."""
@@ -77,14 +86,15 @@ class BlockModule(RecipeModule):
         recipe.state["seconds"] += time.perf_counter() - started
         self._moved()
         self.optimizers().step()  # type: ignore[union-attr]  # does nothing but count, for ModelCheckpoint
-        self._publish("train_loss")
+        if self.is_watched:
+            self._publish("train_loss")
         self.trainer.should_stop |= recipe.state["done"]
 
     def validation_step(self, batch: Any, batch_index: int) -> None:
         self._publish("val_loss")  # the recipe has measured it, on its back end
 
     def on_validation_model_eval(self) -> None:
-        """Nothing is computed with the copy, so walking through its modules would only take time."""
+        """Nothing is computed with the network, so walking through its modules would only take time."""
 
     on_validation_model_train = on_validation_model_zero_grad = on_validation_model_eval
 
@@ -115,7 +125,7 @@ class BlockModule(RecipeModule):
 
     def _refresh(self) -> None:
         if self._is_stale:
-            self.network = model = self.recipe.model().to(self.device)
+            self.network = model = self.recipe.model()
             self._described, self._is_stale, self._shown = (model,), False, self._weights()
 
     def _weights(self) -> np.ndarray:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.callbacks import LambdaCallback
 from lightning.pytorch.loggers import Logger
 
@@ -23,7 +22,13 @@ from locsymp.training.paper import PaperRecipe
 from locsymp.training.recipe import Recipe
 from locsymp.training.recipe_module import BlockModule, RecipeModule
 from locsymp.training.standard import StandardModule, StandardRecipe
-from locsymp.training.trainer import check_trainer, quiet_lightning, refusal, trainer_for, users_callbacks
+from locsymp.training.trainer import (
+    check_trainer,
+    quiet_lightning,
+    refusals_explained,
+    trainer_for,
+    users_callbacks,
+)
 from locsymp.training.workers import threads
 
 RECIPES: dict[str, type[Recipe]] = {"auto": AutoRecipe, "paper": PaperRecipe, "standard": StandardRecipe}
@@ -70,7 +75,7 @@ def train(
         module: RecipeModule = StandardModule(recipe)
         datamodule.batch_size, datamodule.seed = recipe.batch_size, recipe.config["seed"]
     else:
-        module = BlockModule(recipe, is_watched=bool(users))
+        module = BlockModule(recipe, is_watched=bool(users or settings.get("enable_progress_bar")))
     in_blocks = isinstance(module, BlockModule)
 
     def report_progress(*_: Any) -> None:
@@ -83,6 +88,7 @@ def train(
     loggers = [logger] if isinstance(logger, Logger) else logger or []
     with (
         quiet_lightning(),
+        refusals_explained(),
         threads(settings["threads"] if recipe.backend == "compiled" else 1),
         torch.random.fork_rng(devices=[] if (device := device_of(settings)) == "cpu" else [device]),
     ):
@@ -91,10 +97,7 @@ def train(
         trainer = trainer_for(config, in_blocks, callbacks, loggers, folder)
         recipe.warm_up()
         resumed = checkpoint if checkpoint and checkpoint.exists() else None
-        try:
-            trainer.fit(module, datamodule=datamodule, ckpt_path=resumed)
-        except MisconfigurationException as error:
-            raise refusal(error) from error
+        trainer.fit(module, datamodule=datamodule, ckpt_path=resumed)
         module.finish()  # Lightning calls no hook if its time was up before the loop began
         return _outcome(recipe)
 

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -47,7 +48,11 @@ def check_trainer(config: dict[str, Any], in_blocks: bool) -> None:
     device_of(settings)
     options = _options(settings)
     for key, value in options.items():
-        one_of("A key under trainer", key, [*_OURS, *inspect.signature(Trainer).parameters])
+        one_of(
+            "A key under trainer",
+            key,
+            ["threads", "checkpoint_seconds", *inspect.signature(Trainer).parameters],
+        )
         if key in _TAKEN:
             raise InputError(f"trainer.{key} cannot be set. {_TAKEN[key]}")
         if in_blocks and key not in _IN_BLOCKS:
@@ -83,6 +88,8 @@ def trainer_for(
 ) -> Trainer:
     options = {key: _instantiated(f"trainer.{key}", x) for key, x in _options(config["trainer"]).items()}
     options |= {key: int(options[key]) for key in ("max_epochs", "max_steps") if key in options}  # 1e4
+    if isinstance(options.get("max_time"), int | float):
+        options["max_time"] = {"seconds": positive_number("trainer.max_time", options["max_time"], True)}
     device, plugins = device_of(config["trainer"]), options.pop("plugins", [])
     kinds = {base.__name__ for each in callbacks for base in type(each).__mro__}
     defaults = {
@@ -101,14 +108,21 @@ def trainer_for(
         "plugins": [AtomicCheckpointIO(), LightningEnvironment()]
         + (plugins if isinstance(plugins, list) else [plugins]),
     }
+    return Trainer(**defaults | options | fixed)  # type: ignore[arg-type]
+
+
+@contextmanager
+def refusals_explained() -> Iterator[None]:
+    """Lightning checks some settings only once it runs, and raises several kinds of error for them."""
     try:
-        return Trainer(**defaults | options | fixed)  # type: ignore[arg-type]
-    except (MisconfigurationException, TypeError, ValueError, RuntimeError) as error:
-        raise refusal(error) from error
-
-
-def refusal(error: Exception) -> InputError:
-    return InputError(f"Lightning refuses the settings: {error} Check trainer.* and callbacks.*.")
+        yield
+    except (MisconfigurationException, RuntimeError, TypeError, ValueError) as error:
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        if not frame.f_globals["__name__"].startswith("lightning."):
+            raise
+        raise InputError(
+            f"Lightning refuses the settings: {str(error).strip(' .')}. Check trainer.* and callbacks.*."
+        ) from error
 
 
 @contextmanager
