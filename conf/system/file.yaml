@@ -19,6 +19,7 @@ data:
   state: null # the columns of the state, such as [x,y,z]; null is every other column of numbers
   inputs: null # columns that drive the state and are not predicted, such as a control or a parameter
   group: null # the column that says which trajectory a row belongs to
+  bodies: null # many in one file are together one system, or separate trajectories; null is usual for the format
   vectors: null # groups of state columns that share a scale, such as [[x,y,z],[vx,vy,vz]]
   angles: null # periodic state columns
   angle_unit: null # radians or degrees; null is the unit in the header, or else radians

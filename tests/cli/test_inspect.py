@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 
@@ -25,6 +26,20 @@ def test_it_shows_columns_trajectories_steps_ranges_and_dropped_rows(capsys):
         "1 trajectory in 2 unbroken pieces of 4 to 5 states; 7 pairs in 2 dimensions",
         "Step: 0.5",
         "Dropped 1 row with missing values: line 6.",
+    ):
+        assert expected in text
+
+
+def test_it_shows_inputs_and_outliers(tmp_path, capsys):
+    rows = "".join(f"{i},{math.cos(i / 9) + (i == 30)},{i % 5}\n" for i in range(60))
+    (tmp_path / "b.csv").write_text("t,x,push\n" + rows)
+    assert main(["inspect", "b.csv", "data.inputs=[push]", "data.period=5", "data.positions_only=true"]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    for expected in (
+        "2 push input 0 0 4",
+        "repeats after 5",
+        "holds positions",
+        "1 outlier from b.csv: line 32",
     ):
         assert expected in text
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import torch
@@ -21,7 +23,9 @@ def pairs_of(data):
 
 def paired(times, **options):
     """The pairs of rows that are made at these times."""
-    return pairs_of(dataset_from_arrays(np.arange(len(times)), times, positions_only=True, **options))
+    return pairs_of(
+        dataset_from_arrays(np.arange(len(times)), times, positions_only=True, outliers="keep", **options)
+    )
 
 
 def chain(*rows):
@@ -126,6 +130,16 @@ def test_bad_times_are_named_and_can_be_mended(times, message, remedy, pairs):
     assert paired(times, bad_times=remedy) == pairs
 
 
+@pytest.mark.parametrize(
+    ("times", "offered"),
+    [(np.repeat(range(5), 3), []), (np.tile(range(5), 3), ["split"]), (np.arange(15)[::-1], ["sort"])],
+)
+def test_only_remedies_that_suit_the_times_are_offered(times, offered):
+    with pytest.raises(InputError, match=r"data\.group") as refusal:
+        paired(times)
+    assert re.findall(r"bad_times=(\w+)", str(refusal.value)) == offered
+
+
 def test_windows_cut_out_trajectories_and_hide_faults_outside():
     times = [0, 1, 2, 3, 4, 4, 6, 7, 8, 9]
     assert paired(times, windows=[[6, 8], [0.5, 3]]) == chain(range(1, 4), range(6, 9))
@@ -168,6 +182,19 @@ def test_inputs_and_times_survive_what_is_done_to_pairs():
     assert dataset_from_arrays(STACK, T).train[:3].inputs is None
 
 
+def test_time_along_another_axis_is_doubted_and_can_be_stated():
+    stack = np.stack([np.column_stack([np.cos(T + phase), np.sin(T + phase)]) for phase in range(3)])
+    assert not dataset_from_arrays(stack, tau=0.1).warnings
+    for turned, axis in (
+        (stack.swapaxes(0, 1), 0),
+        (stack.swapaxes(1, 2), 2),
+        (list(stack.swapaxes(1, 2)), 1),
+    ):
+        assert f"Set time_axis={axis} " in dataset_from_arrays(turned, tau=0.1).warnings[0]
+        data = dataset_from_arrays(turned, tau=0.1, time_axis=axis)
+        np.testing.assert_array_equal(data.train.starts, stack[:, :16].reshape(-1, 2))
+
+
 def test_degrees_are_not_silently_taken_for_radians():
     swing = 40 * np.sin(np.linspace(0, 6, 400))[:, None] * [1, 2]
     with pytest.raises(InputError, match="angle_unit=degrees"):
@@ -184,7 +211,9 @@ def test_degrees_are_not_silently_taken_for_radians():
         ({"tau": 0.1}, "either the times"),
         ({"times": None, "tau": 0}, "positive"),
         ({"times": T[:5]}, "5 times but 21 states"),
-        ({"states": STACK[0].T}, "21 times but 2 states"),
+        ({"states": STACK[0].T}, "21 times but 2 states.*time_axis=1"),
+        ({"states": STACK[0].T, "times": None, "tau": 1}, "transposed, set time_axis=1"),
+        ({"states": STACK.swapaxes(0, 1)}, "time_axis=0"),
         ({"states": T}, "shape"),
         ({"states": []}, "shape"),
         ({"states": [STACK[0], STACK[1, :, :1]]}, "2 shapes"),

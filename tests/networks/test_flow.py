@@ -1,10 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 
 import locsymp
 from locsymp import InputError
 from locsymp.networks.catalogue import NETWORKS, build
+from locsymp.networks.model import Model
 from tests.networks.support import flat, randomised, states, step_for
 
 
@@ -16,6 +18,28 @@ def test_rollout_repeats_the_step(name, shape):
     visited = network.rollout(y, 2, h)
     assert isinstance(visited, np.ndarray)
     np.testing.assert_allclose(visited, [y, network(y, h), network(network(y, h), h)], atol=1e-12)
+
+
+def test_a_model_takes_labelled_states_by_name():
+    model = Model(randomised("symlocsymp", n=2), tau=0.5, names=["q (m)", "p"])
+    y = states(model)
+    frame = pd.DataFrame({"t": 7, "P": y[:, 1], "q": y[:, 0]})
+    np.testing.assert_array_equal(model(frame, pd.Timedelta("500ms")), model(y))
+    np.testing.assert_array_equal(model.rollout(frame.iloc[1], 2), model.rollout(y[1], 2))
+    np.testing.assert_array_equal(model.inverse([frame.iloc[0], frame.iloc[1, ::-1]]), model.inverse(y[:2]))
+    np.testing.assert_array_equal(model(pd.DataFrame(y)), model(y))
+    with pytest.raises(InputError, match=r"each of p, but have t, v, q"):
+        model(frame.rename(columns={"P": "v"}))
+    pytest.importorskip("xarray")
+    for labelled in (frame.to_xarray(), frame.to_xarray().to_dataarray()):
+        np.testing.assert_array_equal(model(labelled), model(y))
+
+
+def test_without_names_of_its_own_a_flow_goes_by_position():
+    network = randomised("symlocsymp", n=2)
+    y = states(network)
+    for flow in (network, Model(network)):
+        np.testing.assert_array_equal(flow(pd.DataFrame(y, columns=["p", "q"]), 0.1), flow(y, 0.1))
 
 
 def test_tensors_come_back_as_tensors_with_gradients():
@@ -52,6 +76,8 @@ def test_a_seed_fixes_the_weights_and_leaves_torchs_generator_alone():
         (lambda: locsymp.SymLocSympNet(3)(np.ones((4, 3)), [0.1, 0.2]), "one for each state"),
         (lambda: locsymp.SymLocSympNet(3)(np.ones(3)), "Pass the step"),
         (lambda: locsymp.SymLocSympNet(3).rollout(np.ones(3), 10**12, 0.1), "in pieces"),
+        (lambda: locsymp.SymLocSympNet(3).rollout(np.ones(3) + 1j, 2, 0.1), "complex"),
+        (lambda: locsymp.SymLocSympNet(3)(torch.ones(3) + 1j, 0.1), "complex"),
         (lambda: locsymp.VPNN(3).vector_field(np.ones(3)), "no vector field"),
     ],
 )

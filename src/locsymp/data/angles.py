@@ -29,13 +29,17 @@ def period_of(name: str, values: np.ndarray, joined: np.ndarray, unit: str | Non
             )
         if np.abs(values).max() <= 360:
             doubts.append(f"{span} and was taken for radians. Set data.angle_unit to degrees or radians.")
-    period = PERIODS[unit or "radians"]
-    if np.abs(moves / period - np.round(moves / period)).max() > 0.4:
-        doubts.append(
-            f"The angle {name} moves by nearly half a turn or more between states, so whole turns may have "
-            "been miscounted. Sample it more finely, or leave it out of data.angles."
-        )
-    return period, doubts
+    return PERIODS[unit or "radians"], doubts
+
+
+def miscounted(name: str, values: np.ndarray, joined: np.ndarray, period: float) -> list[str]:
+    """A warning if an unwrapped angle moves so fast that its turns are in doubt."""
+    if np.abs(np.diff(values)[joined]).max() <= 0.4 * period:
+        return []
+    return [
+        f"The angle {name} moves by nearly half a turn or more between states, so whole turns may have "
+        "been miscounted. Sample it more finely, or leave it out of data.angles."
+    ]
 
 
 def unwrapped(values: np.ndarray, joined: np.ndarray, period: float) -> np.ndarray:

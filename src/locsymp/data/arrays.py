@@ -1,22 +1,29 @@
-"""Data that are already in memory."""
+"""Data that are already in memory: arrays, and the objects of pandas and xarray."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from numbers import Number
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from locsymp.data.dataset import Dataset
+from locsymp.data.formats.frames import column_of, frame_table
+from locsymp.data.formats.labelled import labelled_table, xarray_variables
 from locsymp.data.limits import check_dimension
+from locsymp.data.matching import real_numbers
 from locsymp.data.options import Options
 from locsymp.data.recording import understand
-from locsymp.data.table import Column, Table, stacked_place
+from locsymp.data.stacks import flat_states, flat_times
+from locsymp.data.table import Column, Convention, Table, folded, stacked_place
 from locsymp.errors import InputError
 
 OPTIONS = (
-    *("tau", "inputs", "angles", "angle_unit", "vectors", "period", "positions_only"),
-    *("windows", "max_gap", "bad_times", "outliers", "validation"),
+    *("time", "tau", "state", "inputs", "group", "bodies", "angles", "angle_unit", "vectors", "period"),
+    *("positions_only", "windows", "max_gap", "bad_times", "outliers", "validation", "time_axis"),
 )
-_FORMS = "an array (T, n) with one row for each time, a list of such arrays, or a stack (B, T, n)"
 
 
 def dataset_from_arrays(
@@ -24,8 +31,9 @@ def dataset_from_arrays(
 ) -> Dataset:
     """Pair up `states` (T, n) at `times` (T,), or lists or stacks of them.
 
-    Trajectories of one length may share their times, and `tau` stands for evenly spaced ones.
-    The `OPTIONS` are the `data.*` settings of the same names; columns count as in `states`.
+    Trajectories of one length may share their times, and `tau` stands for evenly spaced ones. DataFrames
+    and xarray's objects are read as files are, and may hold their own times. The `OPTIONS` are the
+    `data.*` settings of the same names; columns count as in `states`.
 
     >>> data = dataset_from_arrays(np.arange(22.0).reshape(11, 2), tau=0.5)
     >>> len(data.train), len(data.validation), data.names
@@ -33,76 +41,119 @@ def dataset_from_arrays(
     """
     for name in sorted(options.keys() - set(OPTIONS)):
         raise InputError(f"{name} is not an option for arrays. They take {', '.join(OPTIONS)}.")
-    if (times is None) == (options.get("tau") is None):
+    if isinstance(times, Number | timedelta | np.timedelta64):
+        step = real_numbers("times", times)
+        raise InputError(f"times is the one number {step:g}. For the time between rows, pass tau={step:g}.")
+    if isinstance(times, str):
+        times, options["time"] = None, times
+    checked = Options.of(**options)
+    tables = _labelled(states, checked)
+    clocks = sum(each is not None for each in (times, checked.time, checked.tau))
+    if clocks > 1 or not (clocks or tables):
         raise InputError("Give either the times of the states, or tau for evenly spaced ones.")
-    if names is None and all(isinstance(name, str) for name in getattr(states, "columns", [None])):
-        names = list(states.columns)
-    if options.get("positions_only") and getattr(states, "ndim", None) == 1 and states.dtype != object:
-        states = _numbers("states", states)[:, None]
-    flat, lengths = _flattened("states", states, ndim=2)
-    n = flat.shape[1]
-    check_dimension("the arrays", n)
-    names = [f"y{i + 1}" for i in range(n)] if names is None else names
-    if isinstance(names, str) or len(names) != n:
-        raise InputError(f"names must list one name for each of the {n} variables, but is {names!r}.")
-    columns = [Column(str(name), values) for name, values in zip(names, flat.T, strict=True)]
+    tables = tables or [_plain(states, checked, has_times=times is not None)]
+    if names is not None:
+        tables = [_renamed(table, names) for table in tables]
     if times is not None:
-        columns.append(Column("", _times(times, lengths)))
+        tables = _timed(tables, times, () if checked.time_axis is not None else getattr(states, "shape", ()))
+    return understand(tables, checked).dataset()
+
+
+def _plain(states: Any, options: Options, has_times: bool) -> Table:
+    if options.positions_only and getattr(states, "ndim", None) == 1 and states.dtype != object:
+        states = real_numbers("states", states)[:, None]
+    flat, lengths, doubts = flat_states(states, options.time_axis)
+    if doubts and not has_times and flat.shape[1] >= 10 * len(flat):
+        raise InputError(doubts[0])
+    check_dimension("the arrays", flat.shape[1])
+    columns = [Column(f"y{i + 1}", values) for i, values in enumerate(flat.T)]
     tracks = np.repeat(np.arange(len(lengths)), lengths)
-    table = Table("the arrays", columns, stacked_place(lengths), tracks)
-    return understand(
-        [table], Options.of(time=None if times is None else n, state=range(n), **options)
-    ).dataset()
+    is_settled = has_times and lengths[0] not in (len(lengths), flat.shape[1])  # by their number
+    is_stack = getattr(states, "ndim", None) == 3 and not has_times
+    return Table(
+        "the arrays",
+        columns,
+        stacked_place(lengths),
+        tracks,
+        notes=[f"Took states for {len(lengths):,} trajectories of {lengths[0]:,} times."] if is_stack else [],
+        warnings=[] if is_settled else doubts,
+        convention=Convention(state=range(len(columns))),
+    )
 
 
-def _times(times: Any, lengths: np.ndarray) -> np.ndarray:
-    flat, counts = _flattened("times", times, ndim=1)
-    if len(counts) == 1 and (lengths == len(flat)).all():
-        return np.tile(flat, len(lengths))
-    if len(lengths) == 1 and len(counts) == lengths[0] == len(flat):  # a column (T, 1)
-        return flat
-    if len(counts) != len(lengths):
-        raise InputError(
-            f"There are times for {len(counts)} trajectories and states for {len(lengths)}. "
-            "Give an array of times for each trajectory."
+def _labelled(states: Any, options: Options) -> list[Table]:
+    """A table for each frame or object of xarray, and none if the states are plain arrays."""
+    is_list = isinstance(states, list | tuple)
+    parts = [_as_frame(each) for each in (states if is_list else [states])]
+    if is_list and parts and all(isinstance(each, pd.Series | dict) for each in states):
+        is_rows = isinstance(states[0], pd.Series) and not options.positions_only
+        parts = [pd.DataFrame(states).reset_index(drop=True)] if is_rows else parts
+    frames = [each for each in parts if isinstance(each, pd.DataFrame)]
+    if not frames and not all(hasattr(each, "coords") for each in parts):
+        return []
+    tables = []
+    for number, part in enumerate(parts):
+        which = f" {number}" if len(parts) > 1 else ""
+        if hasattr(part, "coords"):
+            kind = type(part).__name__
+            table = labelled_table(xarray_variables(part), f"the {kind}{which}", kind, options)
+            if table is None and kind == "Dataset":
+                raise InputError(f"No axis of the Dataset{which} is evidently the time. Name it time.")
+            if table is None:
+                return []
+        else:
+            table = frame_table(_ordered_like(frames[0], part), f"frame{which}" if which else "the frame")
+        tables.append(table)
+    return tables
+
+
+def _as_frame(given: Any) -> Any:
+    if isinstance(given, pd.Series | dict):
+        try:
+            return pd.DataFrame(given)
+        except ValueError as error:
+            raise InputError(f"states must hold columns of one length: {error}.") from error
+    return given.to_pandas() if hasattr(given, "schema") else given  # of Arrow or Polars
+
+
+def _ordered_like(first: pd.DataFrame, frame: Any) -> pd.DataFrame:
+    """With the columns in the order of the first frame's, so that their numbers mean the same."""
+    if not isinstance(frame, pd.DataFrame):
+        values = real_numbers("states", frame)
+        if values.shape[1:] != first.shape[1:]:
+            raise InputError(
+                f"An array among the frames has the shape {values.shape}, and not their columns."
+            )
+        return pd.DataFrame(values, columns=first.columns)
+    wanted, given = ([folded(str(label)) for label in each.columns] for each in (first, frame))
+    if wanted == given or sorted(wanted) != sorted(given) or len(set(given)) < len(given):
+        return frame
+    return frame.iloc[:, [given.index(name) for name in wanted]]
+
+
+def _renamed(table: Table, names: Sequence[str]) -> Table:
+    usual = table.convention
+    own = [i for i in range(len(table.columns)) if i not in (*usual.keys, usual.time, usual.group)]
+    if isinstance(names, str) or len(names) != len(own):
+        raise InputError(f"names must list one name for each of the {len(own)} variables, but is {names!r}.")
+    given = dict(zip(own, map(str, names), strict=True))
+    columns = [replace(each, name=given.get(i, each.name)) for i, each in enumerate(table.columns)]
+    return replace(table, columns=columns)
+
+
+def _timed(tables: list[Table], times: Any, shape: tuple[int, ...]) -> list[Table]:
+    """The tables with the times as a last column."""
+    lengths = np.array([len(table) for table in tables])
+    first = tables[0]
+    if len(tables) == 1 and first.convention.group is not None:
+        lengths = np.bincount(first.columns[first.convention.group].values.astype(int))
+    elif len(tables) == 1 and first.tracks is not None and not first.convention.keys:
+        lengths = np.bincount(first.tracks)
+    flat = flat_times(times, lengths, shape)
+    timed = []
+    for table, part in zip(tables, np.split(flat, np.cumsum(list(map(len, tables)))[:-1]), strict=True):
+        convention = replace(table.convention, time=len(table.columns))
+        timed.append(
+            replace(table, columns=[*table.columns, column_of("", part, table.place)], convention=convention)
         )
-    for index in np.flatnonzero(counts != lengths):
-        which = f" in trajectory {index}" if len(lengths) > 1 else ""
-        raise InputError(
-            f"There are {counts[index]} times but {lengths[index]} states{which}. states must be {_FORMS}."
-        )
-    return flat
-
-
-def _flattened(name: str, given: Any, ndim: int) -> tuple[np.ndarray, np.ndarray]:
-    """All trajectories end to end, and the length of each. One of them has `ndim` axes."""
-    forms = _FORMS if ndim == 2 else "an array (T,), a list of such arrays, or a stack (B, T)"
-    is_list = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.dtype == object)
-    if is_list and len(given) and _numbers(name, given[0]).ndim == ndim:
-        parts = [_numbers(name, part) for part in given]
-        if len(shapes := {(part.ndim, part.shape[1:]) for part in parts}) > 1:
-            raise InputError(f"The trajectories in {name} come in {len(shapes)} shapes. It must be {forms}.")
-        flat, lengths = np.concatenate(parts), np.array([len(part) for part in parts])
-    else:
-        stack = _numbers(name, given)
-        if stack.ndim not in (ndim, ndim + 1) or not stack.size:
-            raise InputError(f"{name} must be {forms}, but has the shape {stack.shape}.")
-        stack = stack[None] if stack.ndim == ndim else stack
-        flat, lengths = stack.reshape(-1, *stack.shape[2:]), np.full(len(stack), stack.shape[1])
-    if not flat.size:
-        raise InputError(f"{name} is empty. It must be {forms}.")
-    return flat, lengths
-
-
-def _numbers(name: str, given: Any) -> np.ndarray:
-    if hasattr(given, "detach"):  # a tensor, without importing torch
-        given = given.detach().cpu()
-        given = given if given.is_complex() else given.double()
-    try:
-        array = np.asarray(given)
-        if array.dtype.kind not in "fiubO":
-            raise TypeError(f"its type is {array.dtype}")
-        array = array.astype(float, copy=False)
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"{name} must hold real numbers in rows of one length: {error}") from error
-    return np.where(given.mask, np.nan, array) if isinstance(given, np.ma.MaskedArray) else array
+    return timed

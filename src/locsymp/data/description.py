@@ -30,7 +30,11 @@ def describe(recording: Recording) -> str:
             f"in {counted(len(recording.names), 'dimension')}",
             f"Step: {step}",
             *([f"The forcing repeats after {options.period:.12g}."] if options.period else []),
-            *(["The state holds positions, and gains their velocities."] if options.positions_only else []),
+            *(
+                ["The state holds positions, and gains their velocities."]
+                if recording.roles[0].positions_only
+                else []
+            ),
             *([] if rows.dropped else ["No rows were dropped."]),
             *notes,
             *(f"Warning: {warning}" for warning in recording.warnings),

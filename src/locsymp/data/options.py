@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cache
 from numbers import Integral
 from typing import Any, Self
 
+import numpy as np
 import yaml
 
 from locsymp.defaults import CONF
@@ -28,6 +30,7 @@ class Options:
     state: tuple[Key, ...] | None
     inputs: tuple[Key, ...] | None
     group: Key | None
+    bodies: str | None
     vectors: tuple[tuple[Key, ...], ...] | None
     angles: tuple[Key, ...] | None
     angle_unit: str | None
@@ -93,6 +96,11 @@ def _windows(name: str, value: Any) -> tuple[tuple[Any, ...], ...]:
     return windows
 
 
+def _span(name: str, value: Any) -> float:
+    is_span = isinstance(value, timedelta | np.timedelta64)
+    return positive_number(name, float(value / np.timedelta64(1, "s")) if is_span else value)
+
+
 def _share(name: str, value: Any) -> float:
     if positive_number(name, value) >= 1:
         raise InputError(f"{name} is the share of the pairs to hold out, below 1, but is {value!r}.")
@@ -106,17 +114,18 @@ def _separator(name: str, value: Any) -> str:
 
 _CHECKS: dict[str, Any] = {
     "time": _key,
-    "tau": positive_number,
+    "tau": _span,
     "state": _keys,
     "inputs": _keys,
     "group": _key,
+    "bodies": lambda name, value: one_of(name, value, ("together", "separate")),
     "vectors": lambda name, value: tuple(_keys(name, each) for each in _lists(value)),
     "angles": _keys,
     "angle_unit": lambda name, value: one_of(name, value, PERIODS),
-    "period": positive_number,
+    "period": _span,
     "positions_only": lambda name, value: bool(one_of(name, value, (True, False))),
     "windows": _windows,
-    "max_gap": positive_number,
+    "max_gap": _span,
     "bad_times": lambda name, value: one_of(name, value, ("refuse", "drop", "split", "sort")),
     "outliers": lambda name, value: one_of(name, value, ("drop", "keep")),
     "validation": _share,

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from locsymp.data.angles import period_of, unwrapped
+from locsymp.data.angles import miscounted, period_of, unwrapped
+from locsymp.data.bodies import arranged
 from locsymp.data.dataset import Dataset, Pairs, Trajectory, at_both_ends
 from locsymp.data.holdout import hold_out
-from locsymp.data.options import Key, Options
-from locsymp.data.roles import Roles, assign_roles
-from locsymp.data.rows import Rows, clean, counted, is_complete
+from locsymp.data.moments import with_moments
+from locsymp.data.options import Options
+from locsymp.data.outliers import without_outliers
+from locsymp.data.roles import Roles, assign_roles, row_labels, shared_scales
+from locsymp.data.rows import Rows, clean, counted, is_complete, paired
 from locsymp.data.table import Table, folded
 from locsymp.errors import InputError
 
@@ -54,7 +57,7 @@ class Recording:
         return Trajectory(self.rows.times[first:last], values[:, :n], self.names, inputs)
 
     def dataset(self) -> Dataset:
-        if len(self.names) < 2 and not self.options.positions_only:
+        if len(self.names) < 2 and not self.roles[0].positions_only:
             raise InputError(
                 f"The state is the one column {self.names[0]}, but a flow that preserves volume needs at "
                 "least two, such as a position and its velocity. Add the others to the data or to "
@@ -87,14 +90,15 @@ class Recording:
             self.warnings,
             self.input_names,
             self.options.period,
-            bool(self.options.positions_only),
+            self.roles[0].positions_only,
         )
 
 
 def understand(tables: Sequence[Table], options: Options) -> Recording:
     """Choose the columns of each table, and cut its rows into unbroken trajectories."""
-    first = tables[0]
-    roles = [assign_roles(table, options) for table in tables]
+    tables, settings = zip(*(arranged(with_moments(table), options) for table in tables), strict=True)
+    first, options = tables[0], settings[0]
+    roles = list(map(assign_roles, tables, settings))
     roles = [
         _matching(table, each, first, roles[0], options) for table, each in zip(tables, roles, strict=True)
     ]
@@ -108,26 +112,19 @@ def understand(tables: Sequence[Table], options: Options) -> Recording:
     windows = _windows(options, None if time is None else first.columns[time].origin)
     rows = clean(_rows(tables, roles, options), options, windows, source)
 
-    def within_state(setting: str, keys: Sequence[Key]) -> list[int]:
-        found = first.find_all(setting, keys)
-        for index in sorted(set(found) - set(state)):
-            raise InputError(
-                f"{setting} names column {first.label(index)}, but the state is made of the columns "
-                f"{first.listing(state)}. Name one of those, or add it to data.state."
-            )
-        return [state.index(index) for index in found]
-
     angles, warnings = {}, [warning for table in tables for warning in table.warnings]
-    for column in within_state("data.angles", options.angles or ()):
+    vectors = tuple(tuple(map(state.index, each)) for each in shared_scales(first, roles[0], options))
+    for column in map(state.index, first.find_all("data.angles", options.angles or ())):
         angles[column], doubts = period_of(
             names[column], rows.states[:, column], rows.joined(), options.angle_unit
         )
-        rows.states[:, column] = unwrapped(rows.states[:, column], rows.joined(), angles[column])
         warnings += doubts
-    vectors = tuple(tuple(within_state("data.vectors", keys)) for keys in options.vectors or () if keys)
-    grouped = within_state("data.vectors", [key for keys in options.vectors or () for key in keys])
-    for column in sorted(angles.keys() & grouped):
-        raise InputError(f"{names[column]} is in both data.angles and data.vectors. Take it out of one.")
+    if options.outliers != "keep":
+        cleaned, doubts = without_outliers(rows, len(state), angles, source)
+        rows, warnings = rows if cleaned is rows else paired(cleaned, source), warnings + doubts
+    for column, period in angles.items():
+        rows.states[:, column] = unwrapped(rows.states[:, column], rows.joined(), period)
+        warnings += miscounted(names[column], rows.states[:, column], rows.joined(), period)
     notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
     state_names, input_names = tuple(names[: len(state)]), tuple(names[len(state) :])
     return Recording(
@@ -177,7 +174,7 @@ def _rows(tables: Sequence[Table], roles: Sequence[Roles], options: Options) -> 
     offsets = np.cumsum([0, *map(len, tables)])
     states = np.empty((offsets[-1], len(roles[0].state) + len(roles[0].inputs)))
     times, tracks, kept = np.zeros(len(states)), np.zeros(len(states), int), np.ones(len(states), bool)
-    is_shared = options.period or any(isinstance(start, str) for start, _ in options.windows or ())
+    is_shared = options.period or any(not isinstance(start, Real) for start, _ in options.windows or ())
     origins = []
     for table, role, (start, end) in zip(tables, roles, pairwise(offsets), strict=True):
         columns = [table.numbers(index) for index in (*role.state, *role.inputs)]
@@ -219,8 +216,7 @@ def _tracks(table: Table, group: int | None, states: np.ndarray) -> np.ndarray |
     """Each row's trajectory, numbered in order of appearance."""
     if group is None:
         return 0 if table.tracks is None else table.tracks
-    column = table.columns[group]
-    labels = pd.factorize(column.values)[0] if column.labels is None else column.labels
+    labels = row_labels(table, group)
     if (labels < 0).any():
         for row in np.flatnonzero((labels < 0) & is_complete(states)).tolist():
             raise InputError(

@@ -39,10 +39,10 @@ class Rows:
         """For each row but the last, whether it forms a pair with the next."""
         return _same(self.tracks) & _same(self.pieces)
 
-    def where(self, marked: np.ndarray) -> str:
+    def where(self, marked: np.ndarray, most: int = 3) -> str:
         numbers = np.sort(self.numbers[marked])
-        more = f" and {len(numbers) - 3:,} more" if len(numbers) > 3 else ""
-        return ", ".join(map(self.place, numbers[:3].tolist())) + more
+        more = f" and {len(numbers) - most:,} more" if len(numbers) > most else ""
+        return ", ".join(map(self.place, numbers[:most].tolist())) + more
 
     def without(self, marked: np.ndarray, why: str) -> Self:
         if not marked.any():
@@ -82,6 +82,11 @@ def clean(rows: Rows, options: Options, windows: Sequence[tuple[float, float]], 
     rows = rows.without(missing, "with missing values")
     if len(rows) > 1:
         rows = _cut_at_gaps(_in_order(rows, options.bad_times, source), options.max_gap)
+    return paired(rows, source)
+
+
+def paired(rows: Rows, source: str) -> Rows:
+    """Those that have a neighbour."""
     joined = rows.joined()
     if not joined.any():
         raise InputError(
@@ -147,13 +152,27 @@ def _complaint(rows: Rows, stalls: np.ndarray, source: str) -> str:
         if earlier == later
         else f"Time runs backward at {here} of {source}: {later:.15g} follows {earlier:.15g}."
     )
-    stalls = stalls & (np.arange(len(rows)) != row)
-    others = f" It also fails to advance at {rows.where(stalls)}." if stalls.any() else ""
-    return (
-        f"{fault}{others}\nSet data.bad_times=drop to drop such rows, or data.bad_times=sort if the rows are "
-        "in another order. If these are several trajectories, name the column that tells them apart with "
-        "data.group, or set data.bad_times=split."
-    )
+    rest = stalls & (np.arange(len(rows)) != row)
+    others = f" It also fails to advance at {rows.where(rest)}." if rest.any() else ""
+    return f"{fault}{others}\n{_remedy(rows, stalls)}"
+
+
+def _remedy(rows: Rows, stalls: np.ndarray) -> str:
+    """Only what suits the pattern of the faults, since the other settings would give wrong data or none."""
+    group = "name the column that tells them apart with data.group"
+    ordered = rows[np.lexsort((rows.times, rows.tracks))]
+    if 4 * np.count_nonzero(stalls[1:] & _same(rows.times)) > len(rows):
+        return (
+            f"Many rows share their time. If they are different bodies, {group}, or add one. If they are one "
+            "motion on a coarse clock, give the time between rows as data.tau."
+        )
+    sort = "Set data.bad_times=sort if the rows are in another order."
+    split = f"If these are several trajectories, set data.bad_times=split, or {group}."
+    if 4 * np.count_nonzero(_stalls(ordered)) > len(rows):
+        return f"The same times come again and again. {split}"
+    if 4 * np.count_nonzero(stalls) > len(rows):
+        return f"{sort} If they are several trajectories, {group}."
+    return f"Set data.bad_times=drop to drop such rows. {sort} {split}"
 
 
 def _longest_increasing(times: np.ndarray) -> np.ndarray:

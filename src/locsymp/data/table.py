@@ -26,6 +26,20 @@ class Column:
     array: str = ""  # the stored array that the column is part of
 
 
+@dataclass(frozen=True)
+class Convention:
+    """What a format says its columns mean. The user's settings come first."""
+
+    time: int | None = None
+    state: Sequence[int] | None = None
+    group: int | None = None
+    keys: Sequence[int] = ()  # columns that describe a row, and are no state
+    vectors: Sequence[Sequence[int]] = ()
+    positions_only: bool = False
+    bodies: Literal["together", "separate"] | None = None  # those that `group` tells apart
+    noun: str = "body"  # for one of them
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     source: str
@@ -37,6 +51,7 @@ class Table:
     layout: str = ""  # how the file is written, in words
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    convention: Convention = Convention()
 
     def __len__(self) -> int:
         return len(self.columns[0].values)

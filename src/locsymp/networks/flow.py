@@ -1,12 +1,13 @@
 """The interface that every network and every trained model has."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
+from locsymp.data.matching import by_name
 from locsymp.errors import InputError, whole_number
 
 LARGEST_ROLLOUT_BYTES = 2**34
@@ -91,16 +92,15 @@ class Flow(nn.Module):
     def _review(self, y: Tensor, h: Tensor) -> None:
         """A chance to refuse or to warn about what the user asks for."""
 
-    def _tensor(self, values: Any, what: str) -> Tensor:
+    def _tensor(self, values: Any, what: str, names: Sequence[str] = ()) -> Tensor:
+        """Where both the values and the flow have names, these decide the order."""
         weight = next(self.parameters())
-        try:
-            tensor = values if isinstance(values, Tensor) else torch.from_numpy(np.array(values, np.float64))
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{what} must be numbers in a regular array: {error}") from error
-        return tensor.to(weight.device, weight.dtype)
+        if not isinstance(values, Tensor) or values.is_complex():
+            values = torch.from_numpy(by_name(what, values, names).copy())
+        return values.to(weight.device, weight.dtype)
 
     def _states(self, y: Any) -> Tensor:
-        states = self._tensor(y, "States")
+        states = self._tensor(y, "States", getattr(self, "names", ()))
         if states.shape[-1:] != (self.n,):
             raise InputError(f"States must have the shape (..., {self.n}), but have {tuple(states.shape)}.")
         return states

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from locsymp.data.bodies import arranged
 from locsymp.data.formats import read_table
 from locsymp.data.formats.cells import number_or_nan
+from locsymp.data.matching import listed, named
 from locsymp.data.options import Options
 from locsymp.data.rows import counted, is_complete
-from locsymp.data.table import Column, Table, answers_to, bare
+from locsymp.data.table import Column, Table
 from locsymp.errors import InputError
 from locsymp.networks.model import Model
 
@@ -18,19 +20,23 @@ from locsymp.networks.model import Model
 def typed_state(text: str, model: Model) -> np.ndarray:
     state = np.array([number_or_nan(cell, ".") for cell in re.findall(r"[^\s,;()\[\]]+", text)])
     if len(state) != model.n or not np.isfinite(state).all():
-        raise InputError(f"--state needs {model.n} finite numbers, for {_names(model)}, but is {text!r}.")
+        raise InputError(
+            f"--state needs {model.n} finite numbers, for {listed(model.names)}, but is {text!r}."
+        )
     return state
 
 
 def stored_states(path: Path, options: Options, row: int | None, model: Model) -> tuple[np.ndarray, float]:
     """The states (B, n) in a file and the time 0; or a single state (n,) and its time, if given."""
     table = read_table(path, replace(options, time_axis=options.time_axis or 0))
+    if table.convention.bodies == "together" and not _named(table, model.names[0]):
+        table, options = arranged(table, replace(options, tau=1.0))  # starts need no times
     if len(table.columns) == 1 and len(table) == model.n:  # one state, stored as a vector
         table = replace(table, columns=[Column("", each[None]) for each in table.numbers(0)], blank=None)
     columns = table.find_all("data.state", options.state) if options.state else _state_columns(table, model)
     if len(columns) != model.n:
         raise InputError(
-            f"The model needs {_names(model)}, and the columns of {path} are {table.listing()}. "
+            f"The model needs {listed(model.names)}, and the columns of {path} are {table.listing()}. "
             f"Choose {model.n} of them with data.state=[...] after the file's name."
         )
     rows = np.arange(len(table)) if table.blank is None else np.flatnonzero(~table.blank)
@@ -49,15 +55,10 @@ def stored_states(path: Path, options: Options, row: int | None, model: Model) -
     return states[0], float(np.nan_to_num(table.columns[clock[0]].values[rows[0]])) if clock else 0.0
 
 
-def _names(model: Model) -> str:
-    return ", ".join(model.names if model.n <= 12 else [*model.names[:3], "...", model.names[-1]])
-
-
 def _named(table: Table, name: str) -> list[int]:
-    names = [column.name.removeprefix("'") for column in table.columns]  # as the CSV writer guards them
-    return answers_to(name, names) or [
-        i for i, each in enumerate(names) if each.casefold() == bare(name) != ""
-    ]
+    return named(
+        name, [each.name.removeprefix("'") for each in table.columns]
+    )  # as the CSV writer guards them
 
 
 def _state_columns(table: Table, model: Model) -> list[int]:
@@ -65,5 +66,7 @@ def _state_columns(table: Table, model: Model) -> list[int]:
     found = [_named(table, name) for name in model.names]
     if any(found):
         return list(dict.fromkeys(each[0] for each in found if len(each) == 1))
-    clock = _named(table, model.time_name)
+    if table.convention.state is not None:
+        return list(table.convention.state)
+    clock = [*_named(table, model.time_name), *table.convention.keys]
     return [i for i, column in enumerate(table.columns) if column.kind == "numbers" and i not in clock]

@@ -1,4 +1,5 @@
 import pickle
+import struct
 from pathlib import Path
 
 import h5py
@@ -92,6 +93,29 @@ def test_npy_plain_and_with_fields(tmp_path):
 def test_matlab_cells_and_structs(tmp_path):
     savemat(tmp_path / "a.mat", {"run": {"t": cell([T, T[:9]]), "Y": cell([Y.T, STACK[1, :9].T])}})
     assert_holds(locsymp.read(tmp_path / "a.mat", time="t", state="Y"), [Y, STACK[1, :9]])
+
+
+def test_a_matlab_string_does_not_spoil_the_arrays_beside_it(tmp_path):
+    def element(kind, content):
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    def matrix(kind, *parts):
+        return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+    handle = matrix(13, element(5, struct.pack("<ii", 25, 1)), element(1, b""), element(6, bytes(100)))
+    savemat(tmp_path / "a.mat", {"t": T, "y": Y})
+    with (tmp_path / "a.mat").open("ab") as file:
+        for name in (b"title", b"author"):
+            file.write(matrix(17, element(1, name), element(1, b"MCOS"), element(1, b"string"), handle))
+    assert_holds(locsymp.read(tmp_path / "a.mat"), [Y])
+
+
+def test_a_stack_with_time_first_is_doubted(tmp_path):
+    stack = np.stack([np.column_stack([np.cos(T + phase), np.sin(T + phase)]) for phase in range(3)])
+    np.save(tmp_path / "a.npy", stack.swapaxes(0, 1))
+    with pytest.warns(locsymp.TrustWarning, match="data.time_axis=0"):
+        locsymp.read(tmp_path / "a.npy", tau=0.1)
+    assert_holds(locsymp.read(tmp_path / "a.npy", tau=0.1, time_axis=0), stack)
 
 
 def test_matlab_73_stores_arrays_transposed_and_cells_by_reference(tmp_path):

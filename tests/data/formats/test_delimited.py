@@ -1,3 +1,4 @@
+import bz2
 import gzip
 import re
 
@@ -76,6 +77,7 @@ SAME = {
     "CRCRLF": CLEAN.replace("\n", "\r\r\n"),
     "no last line end": CLEAN.strip(),
     "DOS end mark": CLEAN + "\x1a",
+    "bzip2 -1": bz2.compress(CLEAN.encode(), 1),
     "gzip": gzip.compress(CLEAN.encode()),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
 }
@@ -122,6 +124,13 @@ def test_units_stay_in_the_names_but_need_not_be_typed(read, header):
 @pytest.mark.parametrize("header", ["", "0,1,2\n", "A title\n"])
 def test_without_names_an_even_first_column_is_the_time(read, header):
     assert_is_the_table(read(header + body()))
+
+
+@pytest.mark.parametrize("title", ["", "Run 3\n"])
+def test_names_may_begin_with_a_digit(read, title):
+    found = read(f"{title}1 Time,1 Position,2nd\n" + body())
+    assert_is_the_table(found)
+    assert found[0].names == ("1 Position", "2nd")
 
 
 def test_a_header_that_does_not_fit_is_not_used(read):
@@ -230,6 +239,15 @@ def test_what_cannot_be_read_with_certainty_is_refused(read, content, message):
         read(content)
 
 
+@pytest.mark.parametrize(
+    "record", ["t = {0}\n1 {0}\n2 -{0}\n", "{0}\n-{0} 1\n{0} 2\n-{0} 3\n", "{0} 1 2\n 3 4\n"]
+)
+def test_records_of_several_lines_get_no_setting_that_misreads_them(read, record):
+    with pytest.raises(InputError, match="not understood") as refusal:
+        read("".join(record.format(i + 0.5) for i in range(8)))
+    assert "data." not in str(refusal.value).rpartition("data.csv")[2]
+
+
 def test_options_settle_what_is_ambiguous(read):
     text = "t;x\n1,000;2,500\n2,000;3,125\n"
     assert read(text, decimal="comma")[0].states.ravel().tolist() == [2.5, 3.125]
@@ -253,4 +271,4 @@ def test_every_float_comes_back_exactly(tmp_path_factory, states, marks):
     path = tmp_path_factory.mktemp("floats") / "data"
     rows = [["t", "x", "y"], *([f"{i}.5", *map(repr, row)] for i, row in enumerate(states))]
     path.write_text("\n".join(marks[0].join(row).replace(".", marks[1]) for row in rows))
-    assert locsymp.read(path)[0].states.tolist() == states
+    assert locsymp.read(path, outliers="keep")[0].states.tolist() == states

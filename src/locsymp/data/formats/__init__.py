@@ -1,22 +1,30 @@
 """One reader for each kind of file. The content decides, since extensions are often wrong or absent."""
 
-import bz2
-import gzip
-import lzma
 import zipfile
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
-from locsymp.data.formats.bulk import bulk_table
-from locsymp.data.formats.delimited import text_grid
-from locsymp.data.formats.grid import grid_table
-from locsymp.data.limits import MAX_BYTES, check_bytes
+from locsymp.data.limits import check_bytes
 from locsymp.data.options import Options
 from locsymp.data.table import Table
 from locsymp.errors import InputError
 
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_SIGNATURES = {
+    b"\x93NUMPY": "npy",
+    b"CDF\x01": "NetCDF",
+    b"CDF\x02": "NetCDF",
+    b"CDF\x05": "NetCDF CDF-5",
+    b"PAR1\x15": "Parquet",
+    b"ARROW1\0": "Feather",
+}
+_READERS = {
+    "text": "text",
+    "workbook": "spreadsheet",
+    "NetCDF": "netcdf",
+    "NetCDF CDF-5": "netcdf",
+    "Parquet": "frames",
+    "Feather": "frames",
+}
 _PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
 
@@ -29,11 +37,8 @@ def read_table(path: Path, options: Options) -> Table:
         with path.open("rb") as file:
             start = file.read(1024)
         kind = _kind(path, start)
-        if kind == "text":
-            table = bulk_table(path, options)
-            return table or grid_table(text_grid(_content(path, start), str(path), options), options)
         # Imported on demand, so that reading text waits for none of their libraries.
-        module = import_module(f"{__name__}.{'spreadsheet' if kind == 'workbook' else 'containers'}")
+        module = import_module(f"{__name__}.{_READERS.get(kind, 'containers')}")
         return module.read(path, kind, options)
     except InputError:
         raise
@@ -61,23 +66,21 @@ def _kind(path: Path, start: bytes) -> str:
         return "workbook"
     if members:
         raise InputError(f"{path} is a zip archive. Unpack it, and name the files in it.")
-    if start.startswith(b"\x93NUMPY"):
-        return "npy"
-    if b"\x89HDF\r\n" in (start[:6], start[512:518]):
+    for signature, kind in _SIGNATURES.items():
+        if start.startswith(signature):
+            return kind
+    if _is_hdf5(path):
         return "MATLAB 7.3" if start.startswith(b"MATLAB") else "HDF5"
     if start.startswith(b"MATLAB 5") or (path.suffix.lower() == ".mat" and b"\0" in start[:4]):
         return "MATLAB"
     return "text"
 
 
-def _content(path: Path, start: bytes) -> bytes:
-    for magic, packer in _PACKED.items():
-        if start.startswith(magic):
-            with packer.open(path) as file:
-                size = 0  # measured first, so that a small file that unpacks hugely takes no memory
-                while size <= MAX_BYTES and (block := file.read(2**24)):
-                    size += len(block)
-                check_bytes(path, size)
-                file.seek(0)
-                return file.read()
-    return path.read_bytes()
+def _is_hdf5(path: Path) -> bool:
+    """Its signature may follow a user's block of 512 bytes, or of any power of two above that."""
+    with path.open("rb") as file:
+        for offset in (0, *(2**power for power in range(9, path.stat().st_size.bit_length()))):
+            file.seek(offset)
+            if file.read(8) == b"\x89HDF\r\n\x1a\n":
+                return True
+    return False

@@ -5,7 +5,7 @@ Arrow reads strictly. At any irregularity the short cut gives up, and the file i
 
 import os
 from contextlib import suppress
-from functools import partial, reduce
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from locsymp.data.formats.cells import is_date
-from locsymp.data.formats.columns import MISSING, parse
+from locsymp.data.formats.columns import MISSING, parse, rows_of
 from locsymp.data.formats.delimited import text_grid
 from locsymp.data.formats.survey import Grid, Survey, survey
 from locsymp.data.options import Options
@@ -75,7 +75,7 @@ def _table(
             if (columns[-1].values >= 2**53).any():
                 return None  # these may be labels, which need their text
         else:
-            texts = partial(_rows, pc.ascii_trim_whitespace(column).combine_chunks())
+            texts = rows_of(pc.ascii_trim_whitespace(column).combine_chunks())
             parsed = parse(texts, len(column), found.decimal, options.decimal is not None)
             is_text = parsed.kind in ("text", "empty")
             if len(parsed.unread) or (
@@ -86,7 +86,3 @@ def _table(
     if not reduce(np.logical_or, (np.isfinite(each.values) for each in columns)).all():  # a blank row
         return None
     return Table(source, columns, place, layout=found.layout, notes=found.notes, warnings=found.warnings)
-
-
-def _rows(texts: pa.Array, rows: slice | np.ndarray) -> pa.Array:
-    return texts[rows] if isinstance(rows, slice) else texts.take(rows)

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache, lru_cache
 
+from locsymp.data.formats.spellings import STAMP
 from locsymp.errors import InputError
 
 MISSING = {
@@ -29,7 +30,8 @@ MISSING = {
 MISSING |= {"none", "missing", "-nan(ind)", "1.#qnan", "-1.#ind", "1.#inf", "-1.#inf"}
 MISSING |= {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
 _FAILED = re.compile(r"#(N/A|NV|[^\W\d]+(/0)?[!?])|#{2,}|\*{2,}")  # spreadsheet errors, Fortran's overflow
-_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?![\d,.])|\d+:\d\d|\d\d?[ -][A-Z][a-z]{2,8}[ -]\d{4}")
+_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?![\d,.])|\d+:\d\d")
+_STAMP = re.compile(STAMP)
 _EXPONENT = r"(?:[eEdD]([+-]?\d+)|(?<=[.,]\d)([+-]\d{3})|(?<=\d{4})([+-]\d{3}))?"
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or about a thousand
 OTHER_MARK = {".": ",", ",": "."}
@@ -47,7 +49,8 @@ def is_missing(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    return bool(_DATE.match(tidy(cell))) and number(cell, ",") is None
+    cell = tidy(cell)
+    return bool(_DATE.match(cell) or _STAMP.fullmatch(cell.replace("_", " "))) and number(cell, ",") is None
 
 
 def is_number(cell: str) -> bool:
@@ -60,7 +63,7 @@ def is_value(cell: str) -> bool:
 
 def resembles_value(cell: str) -> bool:
     """Whether a person would see a value here, as in `(1.5)` or `3 m`, even if it cannot be read."""
-    return bool(re.match(r"[(\[<>~$€£]?\s*[+-]?[.,]?\d", tidy(cell)))
+    return bool(re.match(r"[(\[<>~$€£]?\s*[+-]?[.,]?\d", tidy(cell))) or is_date(cell)
 
 
 def is_unclear(cell: str, decimal: str) -> bool:

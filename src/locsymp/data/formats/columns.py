@@ -1,23 +1,21 @@
 """From a column of text cells to numbers, dates or labels."""
 
 import math
-import re
 import unicodedata
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pandas.tseries.api import guess_datetime_format
 
 from locsymp.data.formats import cells
 from locsymp.data.formats.blocks import in_blocks
+from locsymp.data.formats.dates import read_dates
 from locsymp.data.formats.splitting import translated
 from locsymp.data.table import Column
 
@@ -93,6 +91,23 @@ def parse(texts: Texts, count: int, decimal: str, is_declared: bool) -> Parsed:
     return Parsed(texts, values, "numbers", rows, remedy)
 
 
+def rows_of(texts: pa.Array) -> Texts:
+    return lambda rows: texts[rows] if isinstance(rows, slice) else texts.take(rows)
+
+
+def typed_column(name: str, values: np.ndarray, array: str = "") -> Column:
+    """A column whose type is known, so that nothing needs parsing."""
+    if values.dtype.kind == "M":
+        origin = values[np.argmax(~np.isnat(values))]
+        return Column(name, (values - origin) / np.timedelta64(1, "s"), "dates", origin=origin, array=array)
+    if values.dtype.kind == "m":
+        return Column(name, values / np.timedelta64(1, "s"), array=array)
+    if values.dtype.kind in "US":
+        return Column(name, np.full(len(values), np.nan), "text", pd.factorize(values)[0], array=array)
+    labels = pd.factorize(values.astype(np.int64))[0] if values.dtype.kind in "iu" else None
+    return Column(name, values.astype(float, copy=False), labels=labels, array=array)
+
+
 def _filled(texts: pa.Array) -> list[str]:
     return [cell for cell in texts.to_pylist() if not cells.is_missing(cell)]
 
@@ -126,44 +141,8 @@ def _labels(texts: pa.Array) -> np.ndarray:
 
 
 def _dates(texts: Texts, example: str) -> Parsed:
-    """Seconds from the first date, so that small steps keep their digits."""
     given = _without_missing(texts(_ALL))
-    is_given = given.is_valid().to_numpy(zero_copy_only=False)
-    readings = [reading for reading in _readings(given, example) if reading.notna().any()]
-    remedy = "Write dates as in 2024-01-31T12:00:00, or choose another column with data.time."
-    if not readings:
-        return Parsed(texts, np.full(len(given), np.nan), "dates", np.flatnonzero(is_given), remedy)
-    stamps, *others = sorted(readings, key=lambda reading: -reading.count())
-    origin = stamps[stamps.first_valid_index()]
-    seconds = ((stamps - origin) / pd.Timedelta(seconds=1)).to_numpy(float)
-    unread = np.flatnonzero(np.isnan(seconds) & is_given)
-    for other in others:
-        shifts = (other - stamps).dropna()
-        if other.count() == stamps.count() and shifts.nunique() > 1:
-            unread = shifts.index[shifts != shifts.iloc[0]].to_numpy()
-            remedy = f"That could have the day or the month first. {remedy}"
-    return Parsed(texts, seconds, "dates", unread, remedy, origin.to_datetime64())
-
-
-def _readings(texts: pa.Array, example: str) -> list[Any]:
-    """The dates as UTC, in each way that they can be read."""
-    for zone in (None, "UTC"):
-        with suppress(pa.ArrowInvalid):
-            pa.array([example]).cast(pa.timestamp("ns", zone))  # a whole column is slow to fail
-            return [texts.cast(pa.timestamp("ns", zone)).cast(pa.timestamp("ns")).to_pandas()]
-    series = texts.to_pandas().str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
-    if re.fullmatch(r"\d+:\d\d:\d\d([.,]\d+)?", example):
-        return [pd.Timestamp(0) + pd.to_timedelta(series, errors="coerce")]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about an order that the example rules out
-        # Only dates with slashes or hyphens, and the year last, are written in both orders.
-        is_year_first, is_dotted = re.match(r"\d{4}", example), re.match(r"\d+\.", example)
-        orders = [False] if is_year_first else [True] if is_dotted else [False, True]
-        plain = unicodedata.normalize("NFKC", example).replace(",", ".")
-        formats = [guess_datetime_format(plain, day_first) for day_first in orders]
-    formats = ["ISO8601"] if re.match(r"\d{4}-\d\d-", example) else formats
-    return [
-        pd.to_datetime(series, format=each, utc=True, errors="coerce").dt.tz_localize(None)
-        for each in dict.fromkeys(formats)
-        if each
-    ]
+    dates = read_dates(given, example)
+    unread = np.flatnonzero(np.isnan(dates.seconds) & given.is_valid().to_numpy(zero_copy_only=False))
+    rows = dates.doubtful if len(dates.doubtful) else unread
+    return Parsed(texts, dates.seconds, "dates", rows, dates.remedy, dates.origin)

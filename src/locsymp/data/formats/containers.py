@@ -2,15 +2,21 @@
 
 import math
 import re
+import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 from scipy.io import loadmat, whosmat
+from scipy.io.matlab import MatlabOpaque, MatReadWarning, matfile_version, varmats_from_mat
 
+from locsymp.data.formats.labelled import Variable, Variables, labelled_table
+from locsymp.data.formats.packing import attribute, unpacked
 from locsymp.data.formats.pairs import are_pairs, pairs_table
 from locsymp.data.formats.stored import Arrays, stored_table
 from locsymp.data.limits import check_bytes
@@ -20,7 +26,12 @@ from locsymp.errors import InputError
 
 
 def read(path: Path, kind: str, options: Options) -> Table:
-    tree = {"npy": _npy, "npz": _npz, "HDF5": _hdf5, "MATLAB 7.3": _hdf5, "MATLAB": _matlab}[kind](path)
+    if kind in ("HDF5", "MATLAB 7.3"):
+        tree, variables = _hdf5(path)
+        if table := labelled_table(variables, str(path), kind, options):
+            return table
+    else:
+        tree = {"npy": _npy, "npz": _npz, "MATLAB": _matlab}[kind](path)
     if kind == "npz" and are_pairs(tree):
         return pairs_table(tree, str(path))
     arrays: Arrays = {}
@@ -58,13 +69,22 @@ def _npz(path: Path) -> dict[str, Any]:
 
 
 def _matlab(path: Path) -> dict[str, Any]:
-    check_bytes(path, 8 * sum(math.prod(shape) for _, shape, _ in whosmat(path, appendmat=False)))
-    variables = loadmat(path, appendmat=False, simplify_cells=True)
-    return {name: value for name, value in variables.items() if not name.startswith("__")}
+    size = 0
+    with path.open("rb") as file:
+        parts = [part for _, part in varmats_from_mat(file)] if matfile_version(file)[0] else [file]
+        for part in parts:
+            with suppress(TypeError):  # an object, such as a string or a table, has no shape
+                size += sum(math.prod(shape) for _, shape, _ in whosmat(part))
+    check_bytes(path, 8 * size)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MatReadWarning)  # all objects come under one name
+        variables = loadmat(path, appendmat=False, simplify_cells=True)
+    return {name: value for name, value in variables.items() if not name.startswith("__") and name != "None"}
 
 
-def _hdf5(path: Path) -> dict[str, Any]:
-    total = 0
+def _hdf5(path: Path) -> tuple[dict[str, Any], Variables]:
+    """All arrays, and those with named axes if one group has them all."""
+    total, groups = 0, defaultdict[str, Variables](dict)
 
     def load(node: Any, above: tuple[Any, ...]) -> Any:
         nonlocal total
@@ -84,10 +104,43 @@ def _hdf5(path: Path) -> dict[str, Any]:
         if "MATLAB_class" in node.attrs:
             is_plain = re.fullmatch(rb"double|single|u?int\d+", bytes(node.attrs["MATLAB_class"]))
             return node[()].T.squeeze() if is_plain and node.dtype.names is None else None
-        return node.asstr()[()].astype(str) if h5py.check_string_dtype(node.dtype) else node[()]
+        if attribute(node.attrs, "NAME").startswith("This is a netCDF dimension but not"):
+            return None
+        values = node.asstr()[()].astype(str) if h5py.check_string_dtype(node.dtype) else node[()]
+        attributes = {name: node.attrs[name] for name in node.attrs if not name.endswith("_LIST")}
+        if values.dtype.kind in "fiu" and node.fillvalue:  # what stands wherever nothing was written
+            attributes.setdefault("_FillValue", node.fillvalue)
+        values = unpacked(values, attributes)
+        group, _, name = node.name.rpartition("/")
+        groups[group][name] = Variable(_axes(node), values, attributes)
+        return values
 
     with h5py.File(path, "r") as file:
-        return load(file, ())
+        tree = load(file, ())
+    labelled = [
+        each
+        for each in groups.values()
+        if any(all(one.axes) and one.axes != (name,) for name, one in each.items())
+    ]
+    return tree, _with_axes(labelled[0]) if len(labelled) == 1 else {}
+
+
+def _axes(node: h5py.Dataset) -> tuple[str, ...]:
+    """The names of the scales or the labels of its axes; empty for those that have neither."""
+    if node.is_scale and node.ndim == 1:
+        return (node.name.rpartition("/")[2],)
+    return tuple(axis[0].name.rpartition("/")[2] if len(axis) else axis.label for axis in node.dims)
+
+
+def _with_axes(variables: Variables) -> Variables:
+    """Those whose axes are known. A bare array (T,) runs along the one axis of its name or length."""
+    known = {name: each for name, each in variables.items() if all(each.axes)}
+    sizes = {axis: n for each in known.values() for axis, n in zip(each.axes, each.values.shape, strict=True)}
+    for name, each in variables.items():
+        axes = [axis for axis, size in sizes.items() if each.values.shape == (size,)]
+        if name not in known and (name in axes or len(axes) == 1):
+            known[name] = each._replace(axes=(name if name in axes else axes[0],))
+    return {name: known[name] for name in variables if name in known}
 
 
 def _frame(members: dict[str, Any]) -> dict[str, Any]:
@@ -101,6 +154,8 @@ def _frame(members: dict[str, Any]) -> dict[str, Any]:
 
 def _leaves(name: str, node: Any) -> Iterator[tuple[str, np.ndarray]]:
     """The arrays by their paths. Cells, struct arrays and numbered runs give several under one path."""
+    if isinstance(node, MatlabOpaque):
+        return
     if isinstance(node, np.ndarray) and node.dtype.names:
         node = {field: node[field] for field in node.dtype.names}
     if isinstance(node, dict):
@@ -109,7 +164,7 @@ def _leaves(name: str, node: Any) -> Iterator[tuple[str, np.ndarray]]:
     elif isinstance(node, list) or (isinstance(node, np.ndarray) and node.dtype == object):
         for child in node if isinstance(node, list) else node.ravel():
             yield from _leaves(name, child)
-    elif isinstance(node, np.ndarray) and node.dtype.kind in "fiubMUS" and node.ndim and node.size:
+    elif isinstance(node, np.ndarray) and node.dtype.kind in "fiubMmUS" and node.ndim and node.size:
         yield name, node
 
 

@@ -37,7 +37,7 @@ def to_utf8(data: bytes, encoding: str | None, source: str) -> tuple[bytes, str,
         raise InputError(f"Cannot read {source} as {encoding}: {error}. Set data.encoding.") from error
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 8 or b"\0" * 3 in data[:16]:
         raise InputError(
-            f"{source} is in no format that can be read. Save it as CSV, xlsx, npy, npz, HDF5 or MATLAB."
+            f"{source} is in no format that can be read. Save it as CSV, xlsx, Parquet, npz, HDF5 or MATLAB."
         )
     if b"\r" in data and _has_lone_returns(data):
         data = data.replace(b"\r\r\n", b"\n") if b"\r\r\n" in data[:65536] else data

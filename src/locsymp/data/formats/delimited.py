@@ -13,10 +13,12 @@ from locsymp.data.formats.cells import is_missing, is_value
 from locsymp.data.formats.columns import spread
 from locsymp.data.formats.decoding import to_utf8
 from locsymp.data.formats.header import Heading
+from locsymp.data.formats.spellings import CLOCK, DAY, STAMP
 from locsymp.data.formats.splitting import (
     JOINT,
     first_bytes,
     has_quoted_separators,
+    kept_whole,
     split_at,
     split_at_spaces,
     split_lines,
@@ -29,7 +31,7 @@ from locsymp.errors import InputError
 
 _NAMES = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
 _COMMENT = re.compile(r"\s*(?:[#%!@]+|//+)")
-_STAMP = r"(\d{4}-\d\d-\d\d) (\d\d:\d\d)"
+_WHOLE, _HALVES = (rf"\b(?:{each})\b" for each in (STAMP, f"{DAY}|{CLOCK}"))
 _WORD = re.compile(r"""("[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\])|\s+/\s+\S+)*|\([^)]*\)|\[[^\]]*\])""")
 
 
@@ -49,7 +51,9 @@ def text_grid(data: bytes, source: str, options: Options) -> Grid:
     separator = options.separator or _separator([line for line in sample if re.search(r"\d", line)])
     if separator != " ":
         check_columns(source, pc.max(pc.count_substring(lines[:3], separator)).as_py() or 0)
-    lines, cut = _without_remarks(lines, separator, sample, data), separator
+    lines, cut = _without_remarks(lines, separator, data), separator
+    if pattern := _cut_dates(sample, separator, every_line):
+        lines = kept_whole(lines, pattern, separator)
     if b'"' in data and has_quoted_separators(lines, separator):
         (lines, numbers), cut = unquoted(lines, numbers, separator, source), JOINT
     rows, shifts = split_at_spaces(lines, sample) if cut == " " else (split_at(lines, cut), None)
@@ -83,11 +87,32 @@ def _comments(lines: pa.Array, data: bytes) -> np.ndarray:
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
-        return re.sub(_STAMP, r"\1T\2", line).split()
+        return _joined(line, _WHOLE).split()
     return [
         cell.strip()
         for cell in next(csv.reader([line.rstrip("\r\n")], delimiter=separator, skipinitialspace=True), [])
     ]
+
+
+def _joined(line: str, pattern: str) -> str:
+    return re.sub(pattern, lambda date: date[0].replace(" ", "_"), line)
+
+
+def _cut_dates(sample: list[str], separator: str, lines: pa.Array) -> str | None:
+    """The pattern of dates that the separator would cut to pieces, if most lines have one."""
+    mark = {" ": " ", ",": "[a-z].*, "}.get(separator)  # only dates in words have commas
+    whole = re.compile(rf"(?<![^\s{re.escape(separator)}])(?:{STAMP})(?![^\s{re.escape(separator)}])")
+    cut = [line for line in sample if mark and any(re.search(mark, date) for date in whole.findall(line))]
+    if not cut or 2 * len(cut) < sum(bool(re.match(r"\s*\d", line)) for line in sample):
+        return None
+    # A header may name the day and the clock time apart.
+    headers = [_COMMENT.sub("", line, count=1) for line in lines[:100].to_pylist() if not whole.search(line)]
+    for header in reversed([line for line in headers if line.strip(" -=*\t\r\n")]):
+        counts = {len(split) for split in _splits(header, _split(header, separator), separator)}
+        for pattern in (_WHOLE, _HALVES):
+            if len(re.sub(pattern, "date", cut[-1]).split(separator.strip() or None)) in counts:
+                return pattern
+    return _WHOLE
 
 
 def _splits(text: str, as_data: list[str], separator: str) -> list[list[str]]:
@@ -102,6 +127,7 @@ def _splits(text: str, as_data: list[str], separator: str) -> list[list[str]]:
 def _separator(sample: list[str]) -> str:
     """The one that leaves the most digits in cells that are numbers or dates. Prose counts for little."""
     digits, is_perfect = {}, {}
+    sample = [re.sub(_WHOLE, lambda date: date[0].replace(", ", " "), line) for line in sample]
     for separator in _NAMES:
         rows = [row[:50] for line in sample if len(row := _split(line, separator)) > 1]
         values = [[cell for cell in row if is_value(cell)] for row in rows]
@@ -132,11 +158,9 @@ def _is_aligned(sample: Iterable[str]) -> bool:
     return any(re.search(r"\t\t|^\t|[.,]\d+ +-?\d", line) for line in sample)
 
 
-def _without_remarks(lines: pa.Array, separator: str, sample: list[str], data: bytes) -> pa.Array:
-    """The lines without comments at their ends, and with no space left inside a time stamp."""
+def _without_remarks(lines: pa.Array, separator: str, data: bytes) -> pa.Array:
+    """The lines without comments at their ends."""
     if data.find(b"#", 2**16) > 0 or (len(data) < 2**20 and b"#" in data):
         inside = "" if separator == " " else re.escape(separator)
         lines = pc.replace_substring_regex(lines, rf"[ \t]#[^{inside}\n/!?]*\n$", "\n")
-    if separator == " " and any(re.search(_STAMP, line) for line in sample):
-        lines = pc.replace_substring_regex(lines, _STAMP, r"\1T\2")
     return lines

@@ -10,14 +10,16 @@ from locsymp.data.formats import cells
 from locsymp.data.formats.columns import Texts, parse
 from locsymp.data.formats.survey import Grid, Survey, survey
 from locsymp.data.options import Options
-from locsymp.data.table import Table, folded
+from locsymp.data.roles import is_named_time, is_whole
+from locsymp.data.table import Column, Table, folded
 from locsymp.errors import InputError
 
 _MOST_HEADERS = 1000  # rows without numbers that get a closer look
 
 
-def grid_table(grid: Grid, options: Options) -> Table:
-    found = survey(grid, options)
+def grid_table(grid: Grid, options: Options, found: Survey | None = None) -> Table:
+    """`found` is for a format that says where its data are, and what they are called."""
+    is_known, found = found is not None, found or survey(grid, options)
     body, width = slice(found.first, found.last), len(found.names)
     offsets = grid.rows.offsets.to_numpy()
     unit, lines, starts, lengths = grid.unit, grid.lines[body], offsets[body], np.diff(offsets)[body]
@@ -41,22 +43,27 @@ def grid_table(grid: Grid, options: Options) -> Table:
     for each in parsed:
         is_data |= np.isfinite(each.values)
     is_data |= not is_data.any()
-    for row in _overlong(texts, lengths, width, is_data):
-        raise InputError(
-            f"{place(row).capitalize()} of {grid.source} has {lengths[row]} cells, but the table has {width} "
-            "columns. Look there for a separator inside a number or a text, or set data.separator."
-        )
     blank = ~is_data & (lengths >= 0)
     for each in parsed if blank.any() else []:
         blank[blank] = pc.equal(each.texts(np.flatnonzero(blank)), "").to_numpy(zero_copy_only=False)
-    for row in np.flatnonzero(~is_data & ~blank)[:_MOST_HEADERS].tolist():
-        if _names_other_columns(grid.row(found.first + row), found):
-            raise InputError(
-                f"{place(row).capitalize()} of {grid.source} has names among the data. If it is the header, "
-                f"set data.header={lines[row]}. Save a second table to a file of its own, and "
-                "remove a remark."
-            )
     columns = [each.column(name, place, is_data) for each, name in zip(parsed, found.names, strict=True)]
+    doubts = (
+        [] if is_known else _blocks(grid, lines, columns, is_data, np.diff(offsets)[body], blank, options)
+    )
+    for row in _overlong(texts, lengths, width, is_data):
+        raise InputError(
+            f"{place(row).capitalize()} of {grid.source} has {lengths[row]} cells, but the table has {width} "
+            "columns. Look there for a separator inside a number or a text, or for a second table."
+        )
+    others = np.flatnonzero(~is_data & ~blank)[:_MOST_HEADERS].tolist()
+    headers = [row for row in others if _names_other_columns(grid.row(found.first + row), found)]
+    for row in headers:
+        is_header = len(headers) == 1 and 2 * row < len(lines) and not any(found.names)
+        raise InputError(
+            f"{place(row).capitalize()} of {grid.source} has names among the data. "
+            + (f"If it is the header, set data.header={lines[row]}. " if is_header else "")
+            + "Save a second table to a file of its own, and remove a remark."
+        )
     return Table(
         grid.source,
         columns,
@@ -64,8 +71,39 @@ def grid_table(grid: Grid, options: Options) -> Table:
         blank=blank,
         layout=found.layout,
         notes=found.notes,
-        warnings=found.warnings,
+        warnings=found.warnings + doubts,
     )
+
+
+def _blocks(
+    grid: Grid,
+    lines: np.ndarray,
+    columns: list[Column],
+    is_data: np.ndarray,
+    lengths: np.ndarray,
+    blank: np.ndarray,
+    options: Options,
+) -> list[str]:
+    """Refuse or doubt lines that come in equal blocks without times, where a block may well be one moment."""
+    is_odd = (~is_data | (lengths != np.bincount(lengths[is_data]).argmax()))[~blank]
+    strides = np.diff(np.flatnonzero(is_odd))
+    if len(strides) < 2 or np.ptp(strides) or strides[0] < 2 or len(strides) < len(is_odd) // strides[0] - 2:
+        return []
+    plain = np.flatnonzero(~blank)[~is_odd]
+    first = columns[0].values[plain]
+    is_timed = (
+        strides[0] > 2 and not is_whole(first) and np.mean(np.diff(first) > 0) >= 1 - 1 / (strides[0] - 1)
+    )
+    is_one_clock = (np.diff(columns[0].values[is_data]) > 0).all()
+    if is_timed or is_one_clock or options.time is not None or any(map(is_named_time, columns)):
+        return []
+    doubt = (
+        f"From {grid.unit} {lines[0]} on, {grid.source} repeats in blocks of {strides[0]} {grid.unit}s. "
+        "If a block is one moment, this layout is not understood: save it with one row for each time."
+    )
+    if options.tau is None or (strides[0] == 2 and options.state is None):
+        raise InputError(f"{doubt} If it is a trajectory, add a column of times.")
+    return [doubt]
 
 
 def _names_other_columns(row: list[str], found: Survey) -> bool:

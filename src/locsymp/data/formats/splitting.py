@@ -109,6 +109,18 @@ def unquoted(
     )
 
 
+def kept_whole(lines: pa.Array, pattern: str, separator: str) -> pa.Array:
+    """The lines with _ for each space and separator within what matches, so that it stays one cell."""
+    marked = pc.replace_substring_regex(
+        pc.replace_substring(lines, JOINT, " "), pattern, f"{JOINT}\\0{JOINT}"
+    )
+    octets = np.frombuffer(_content(marked), np.uint8)
+    is_mark = octets == ord(JOINT)
+    is_inside = np.logical_xor.accumulate(is_mark) & ((octets == ord(" ")) | (octets == ord(separator)))
+    content = np.where(is_inside, np.uint8(ord("_")), octets)[~is_mark]
+    return _texts(_offsets(lines) - _offsets(lines)[0], pa.py_buffer(content))
+
+
 def translated(texts: pa.Array, table: bytes) -> pa.Array:
     """`bytes.translate` on every text."""
     data = _content(texts).to_pybytes().translate(table)

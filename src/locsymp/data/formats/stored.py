@@ -1,17 +1,20 @@
 """From named arrays to a table: which of them belong together, and along which axis time runs."""
 
+import re
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from locsymp.data.formats.columns import typed_column
 from locsymp.data.limits import check_columns
 from locsymp.data.options import Options
 from locsymp.data.roles import TIME_NAMES
-from locsymp.data.table import Column, Table, answers_to, stacked_place, words
+from locsymp.data.stacks import axis_doubt, smoother_axis
+from locsymp.data.table import Table, answers_to, stacked_place, words
 from locsymp.errors import InputError
 
 Arrays = dict[str, list[np.ndarray]]  # several under one name are several trajectories
+_SCALAR = re.compile(r"[pv]?[xyz]|lon\w*|lat\w*", re.IGNORECASE)  # names of one coordinate
 
 
 def stored_table(arrays: Arrays, source: str, kind: str, options: Options) -> Table:
@@ -20,6 +23,8 @@ def stored_table(arrays: Arrays, source: str, kind: str, options: Options) -> Ta
         f"{name or 'the array'} {parts[0].shape}" + (f" in {len(parts)} parts" if len(parts) > 1 else "")
         for name, parts in list(arrays.items())[:20]
     )
+    if options.bodies:
+        arrays = _of_bodies(arrays, _clock(arrays, source, contents, options))
     named = [name for key in options.state or () for name in _named(arrays, key)]
     clock = _clock(arrays, source, contents, options)
     moments = None if clock is None else _clock_lengths(arrays[clock])
@@ -56,7 +61,7 @@ def stored_table(arrays: Arrays, source: str, kind: str, options: Options) -> Ta
     leaves = [name.rpartition("/")[2] for name in blocks]
     short = leaves if len(set(leaves)) == len(leaves) else list(blocks)
     columns = [
-        _column(label if block.shape[1] == 1 or not label else f"{label}_{i}", values, name)
+        typed_column(label if block.shape[1] == 1 or not label else f"{label}_{i}", values, name)
         for label, (name, block) in zip(short, blocks.items(), strict=True)
         for i, values in enumerate(block.T)
     ]
@@ -65,9 +70,28 @@ def stored_table(arrays: Arrays, source: str, kind: str, options: Options) -> Ta
         [f"Left out {', '.join(unused[:20])} of {source}, of other lengths."] if unused and not named else []
     )
     tracks = np.repeat(np.arange(len(lengths)), lengths)
-    return Table(
-        source, columns, stacked_place(lengths), tracks, layout=f"{kind} with {contents}", notes=notes
-    )
+    doubts = []
+    if arrays[main][0].ndim == 3 and options.time_axis is None and moments is None and not np.ptp(lengths):
+        stack = found[0].reshape(len(lengths), lengths[0], -1)
+        if (other := smoother_axis(stack)) is not None:
+            doubts.append(axis_doubt(f"{main or 'the array'} in {source}", stack, other, 1, "data.time_axis"))
+    if len(scalars := [name for name in wide if name in named and _SCALAR.fullmatch(name)]) > 1:
+        doubts.append(
+            f"Took {' and '.join(scalars)} in {source} for one system. If they hold many bodies that move "
+            "on their own, set data.bodies=separate, and data.bodies=together if not."
+        )
+    layout = f"{kind} with {contents}"
+    return Table(source, columns, stacked_place(lengths), tracks, layout=layout, notes=notes, warnings=doubts)
+
+
+def _of_bodies(arrays: Arrays, clock: str | None) -> Arrays:
+    """Arrays with two axes as one variable of many bodies, unless others have three."""
+    if any(len(parts) > 1 or parts[0].ndim > 2 for parts in arrays.values()):
+        return arrays
+    return {
+        name: [part[..., None] if name != clock and part.squeeze().ndim == 2 else part]
+        for name, (part,) in arrays.items()
+    }
 
 
 def _named(arrays: Arrays, key: Any) -> list[str]:
@@ -134,13 +158,3 @@ def _time_axis(shape: tuple[int, ...], length: int | None, axis: int | None, wha
         f"Time could run along more than one axis of {what}, whose shape is {shape}. "
         f"Set data.time_axis to {' or '.join(map(str, axes))}."
     )
-
-
-def _column(name: str, values: np.ndarray, array: str) -> Column:
-    if values.dtype.kind == "M":
-        origin = values[np.argmax(~np.isnat(values))]
-        return Column(name, (values - origin) / np.timedelta64(1, "s"), "dates", origin=origin, array=array)
-    if values.dtype.kind in "US":
-        return Column(name, np.full(len(values), np.nan), "text", pd.factorize(values)[0], array=array)
-    labels = pd.factorize(values.astype(np.int64))[0] if values.dtype.kind in "iu" else None
-    return Column(name, values.astype(float, copy=False), labels=labels, array=array)

@@ -147,9 +147,14 @@ def _counts_up(row: Sequence[str]) -> bool:
 
 
 def _are_names(grid: Grid, first: int, valued: Sequence[int]) -> bool:
-    """Whether the first row numbers the columns, as pandas does where they have no names."""
+    """Whether the first row numbers the columns, as pandas does, or has names that begin with a digit."""
     row, following = grid.row(first), grid.row(first + 1)
-    if any(any(grid.row(index)) for index in range(first)):
+    above = [sum(map(bool, grid.row(index))) for index in range(first)]
+    if max(above[-1:], default=0) < len(valued) <= valued[-1] + 1 <= min(len(row), len(following)):
+        is_worded = all(re.search(r"[^\W\d]", row[i]) and not cells.is_missing(row[i]) for i in valued)
+        if is_worded and all(cells.is_value(following[i]) and not cells.is_value(row[i]) for i in valued):
+            return True
+    if any(above):
         return False
     if _counts_up(row):
         return cells.number("".join(following[:1]), ".") == 0 and "." in following[0]
