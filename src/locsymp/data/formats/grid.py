@@ -89,19 +89,18 @@ def _blocks(
     strides = np.diff(np.flatnonzero(is_odd))
     if len(strides) < 2 or np.ptp(strides) or strides[0] < 2 or len(strides) < len(is_odd) // strides[0] - 2:
         return []
-    plain = np.flatnonzero(~blank)[~is_odd]
-    first = columns[0].values[plain]
-    is_timed = (
-        strides[0] > 2 and not is_whole(first) and np.mean(np.diff(first) > 0) >= 1 - 1 / (strides[0] - 1)
-    )
-    is_one_clock = (np.diff(columns[0].values[is_data]) > 0).all()
-    if is_timed or is_one_clock or options.time is not None or any(map(is_named_time, columns)):
+    times, inner = columns[0].values[is_data], strides[0] - 1
+    has_clock = options.time is not None or any(map(is_named_time, columns)) or (np.diff(times) > 0).all()
+    if inner > 1 and not is_whole(times):  # one that starts again in each block
+        has_clock |= np.mean(np.diff(times) > 0) >= 1 - 1 / inner
+    is_wrapped = inner == 1 and not (is_data | blank).all()  # so that no two rows would make a pair
+    if has_clock and not is_wrapped:
         return []
     doubt = (
         f"From {grid.unit} {lines[0]} on, {grid.source} repeats in blocks of {strides[0]} {grid.unit}s. "
         "If a block is one moment, this layout is not understood: save it with one row for each time."
     )
-    if options.tau is None or (strides[0] == 2 and options.state is None):
+    if options.tau is None or is_wrapped:
         raise InputError(f"{doubt} If it is a trajectory, add a column of times.")
     return [doubt]
 
