@@ -4,7 +4,11 @@ import sys
 
 import pytest
 
+from locsymp import ObliqueNet
 from locsymp.cli.main import main
+from locsymp.data.options import Options
+from locsymp.networks.model import Model
+from locsymp.prediction.starts import stored_states
 
 
 @pytest.fixture(autouse=True)
@@ -55,6 +59,13 @@ def test_it_shows_inputs_and_outliers(tmp_path, capsys):
 def test_bad_input_is_a_message(capsys, words, message):
     assert main(["inspect", *words]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_prediction_starts_from_a_frame_of_atoms(tmp_path):
+    (tmp_path / "a.xyz").write_text("2\n\nAr 1 2 3\nAr 4 5 6\n2\n\nAr 7 8 9\nAr 10 11 12\n")
+    model = Model(ObliqueNet(6), names=[f"{axis}_{atom}" for atom in (1, 2) for axis in "xyz"])
+    start, _ = stored_states(tmp_path / "a.xyz", Options.of(), -1, model)
+    assert start.tolist() == [7, 8, 9, 10, 11, 12]
 
 
 def test_help_and_inspect_import_no_torch():

@@ -54,15 +54,23 @@ class Clock:
 
     def quietest(self, values: np.ndarray) -> tuple[int, np.ndarray, float]:
         """The order that foretells best, the size of each of its windows, and their median."""
-        found = []
-        for order in range(1, HIGHEST_ORDER + 1):
-            values = np.diff(values) if self.spans is None else np.diff(values) / self.spans[order]
-            gain = 1.0 if self.gains is None else self.gains[order][self.sample]
-            found.append((float(np.median(np.abs(values[self.sample] * gain))), order, values))
-        median, order, values = min(found, key=lambda each: each[0])
-        sizes = np.abs(values if self.gains is None else values * self.gains[order])
+        rows = self.sample[:, None] + np.arange(HIGHEST_ORDER + 1)
+        orders = range(1, HIGHEST_ORDER + 1)
+        median, order = min((float(np.median(self._sizes(values, rows, k)[:, 0])), k) for k in orders)
+        sizes = self._sizes(values, None, order)
         sizes[~self.whole[order]] = 0
         return order, sizes, median
+
+    def _sizes(self, values: np.ndarray, rows: np.ndarray | None, order: int) -> np.ndarray:
+        """Of the windows in all rows, or in each of some short stretches of them."""
+
+        def part(array: np.ndarray, lost: int) -> np.ndarray:
+            return array if rows is None else array[rows[:, : rows.shape[1] - lost]]
+
+        values = part(values, 0)
+        for k in range(1, order + 1):
+            values = np.diff(values) if self.spans is None else np.diff(values) / part(self.spans[k], k)
+        return np.abs(values if self.gains is None else values * part(self.gains[order], order))
 
 
 class Runs(NamedTuple):

@@ -14,7 +14,7 @@ from locsymp.data.table import Column, Table, bare
 _PARTS = {  # how each is called, and its range
     "year": (r"year|yr|yyyy|jahr", 1678, 2261),
     "month": (r"month|mon?|mm|monat", 1, 12),
-    "day": (r"day|dy|dd|tag|doy|yday|day.?of.?year", 1, 31),
+    "day": (r"day|dd|tag|doy|yday|day.?of.?year", 1, 31),
     "hour": (r"hours?|hr|hh|stunde", 0, 24),
     "minute": (r"minutes?|min|mi|mn|mm", 0, 59),
     "second": (r"seconds?|sec|ss|sekunde", 0, 60.9999),
@@ -74,23 +74,28 @@ def _unpacked(column: Column) -> Column:
 
 
 def _named_parts(columns: list[Column]) -> dict[str, int]:
-    names, parts = [bare(each.name) for each in columns], dict[str, int]()
+    parts: dict[str, int] = {}
     for part, (spelling, _, _) in _PARTS.items():
-        found = [
-            i for i, name in enumerate(names) if re.fullmatch(spelling, name) and i not in parts.values()
-        ]
-        parts |= {part: found[0]} if found else {}
+        for index, column in enumerate(columns):
+            is_named = re.fullmatch(spelling, bare(column.name)) and index not in parts.values()
+            if is_named and (column.kind == "text" or _is_within(column, part)):
+                parts.setdefault(part, index)
     return parts if {"year", "day"} <= parts.keys() else {}
+
+
+def _is_within(column: Column, part: str) -> bool:
+    _, least, most = _PARTS[part]
+    most = 367 if part == "day" and column.name else most  # perhaps of the year
+    return bool(least <= np.fmin.reduce(column.values) <= np.fmax.reduce(column.values) <= most)
 
 
 def _nameless_parts(columns: list[Column]) -> dict[str, int]:
     """Leading columns such as 2024 1 31 23 59 59.5."""
     parts: dict[str, int] = {}
-    for index, (column, (part, (_, least, most))) in enumerate(zip(columns, _PARTS.items(), strict=False)):
-        values = column.values
-        if column.name or not least <= np.fmin.reduce(values) <= np.fmax.reduce(values) <= most:
+    for index, (column, part) in enumerate(zip(columns, _PARTS, strict=False)):
+        if column.name or not _is_within(column, part):
             break
-        if not is_whole(values):  # a second's fraction, if the minutes do not tell the rows apart
+        if not is_whole(column.values):  # a second's fraction, if the minutes do not tell the rows apart
             if part == "second" and (np.diff(columns[index - 1].values) == 0).any():
                 parts[part] = index
             break

@@ -194,6 +194,9 @@ def _rows(tables: Sequence[Table], roles: Sequence[Roles], options: Options) -> 
         # Without times or labels, nothing tells a blank row from a lost sample, unless every other one is.
         if table.blank is not None and ((role.time, role.group) != (None, None) or table.blank[1::2].all()):
             kept[start:end] = ~table.blank
+        elif table.blank is not None and options.period:  # the next trajectory's phase must start at 0
+            kept[start:end] = ~table.blank
+            tracks[start:end] += np.cumsum(table.blank)
     rows = Rows(
         times,
         states,

@@ -55,6 +55,13 @@ def test_a_date_in_several_columns(read, header, spelling, separator, step):
     assert read(header, spelling, step, separator=separator) == (("x", "y") if header else ("y1", "y2"))
 
 
+def test_variables_that_are_only_named_like_parts_of_a_date(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "year,day,min\n" + "".join(f"{2000 + i},-{i}.5,{i}.5\n" for i in range(4))
+    )
+    assert locsymp.read(tmp_path / "a.csv", time="year")[0].names == ("day", "min")
+
+
 def test_a_clock_alone_runs_through_midnight(read):
     read("time x y", "%H:%M:%S")
 

@@ -177,6 +177,8 @@ def test_a_short_row_counts_for_the_columns_that_it_has(read, separator):
 def test_without_times_a_blank_line_is_not_paired_across(read):
     found = read("x y\n1 2\n3 4\n5 6\n\n7 8\n9 10\n", tau=0.5)
     assert [each.states[:, 0].tolist() for each in found] == [[1, 3, 5], [7, 9]]
+    forced = read("x y\n1 2\n3 4\n5 6\n\n7 8\n9 10\n", tau=0.5, period=3)
+    assert [each.times.tolist() for each in forced] == [[0, 0.5, 1], [0, 0.5]]
     assert len(read("x y\n\n1 2\n\n3 4\n\n5 6\n\n7 8\n", tau=0.5)) == 1
 
 

@@ -29,6 +29,8 @@ class Dates(NamedTuple):
 def read_dates(texts: pa.Array, example: str) -> Dates:
     """`texts` are null where they are missing. A clock time without a day counts from 1970."""
     none = np.zeros(0, int)
+    for space in set("_\u202f\xa0") & set(example):
+        texts, example = pc.replace_substring(texts, space, " "), example.replace(space, " ")
     for zone in (None, "UTC"):
         with suppress(pa.ArrowInvalid):
             pa.array([example]).cast(pa.timestamp("ns", zone))  # a whole column is slow to fail
@@ -59,8 +61,6 @@ def read_dates(texts: pa.Array, example: str) -> Dates:
 
 def _split(texts: pa.Array, example: str) -> tuple[pa.Array, np.ndarray]:
     """The day as it is written, and the seconds since its start in UTC: NaN where they cannot be read."""
-    for space in ("_", "\u202f", "\xa0"):
-        texts = pc.replace_substring(texts, space, " ")
     if ":" not in example[:19]:  # as in 20240131T120000, or in a file's name
         texts = pc.replace_substring_regex(texts, r"[T ](\d\d)[-.]?(\d\d)[-.]?(\d\d)\b", r" \1:\2:\3")
         texts = pc.replace_substring_regex(texts, r"T(\d\d)(\d\d)(\d\d)Z", r" \1:\2:\3")

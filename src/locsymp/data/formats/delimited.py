@@ -31,6 +31,7 @@ from locsymp.errors import InputError
 
 _NAMES = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
 _COMMENT = re.compile(r"\s*(?:[#%!@]+|//+)")
+_ISO = r"(\d{4}-\d\d-\d\d) (\d\d:\d\d)"
 _WHOLE, _HALVES = (rf"\b(?:{each})\b" for each in (STAMP, f"{DAY}|{CLOCK}"))
 _WORD = re.compile(r"""("[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\])|\s+/\s+\S+)*|\([^)]*\)|\[[^\]]*\])""")
 
@@ -52,8 +53,7 @@ def text_grid(data: bytes, source: str, options: Options) -> Grid:
     if separator != " ":
         check_columns(source, pc.max(pc.count_substring(lines[:3], separator)).as_py() or 0)
     lines, cut = _without_remarks(lines, separator, data), separator
-    if pattern := _cut_dates(sample, separator, every_line):
-        lines = kept_whole(lines, pattern, separator)
+    lines = _with_whole_dates(lines, sample, separator, every_line)
     if b'"' in data and has_quoted_separators(lines, separator):
         (lines, numbers), cut = unquoted(lines, numbers, separator, source), JOINT
     rows, shifts = split_at_spaces(lines, sample) if cut == " " else (split_at(lines, cut), None)
@@ -98,21 +98,30 @@ def _joined(line: str, pattern: str) -> str:
     return re.sub(pattern, lambda date: date[0].replace(" ", "_"), line)
 
 
-def _cut_dates(sample: list[str], separator: str, lines: pa.Array) -> str | None:
-    """The pattern of dates that the separator would cut to pieces, if most lines have one."""
+def _with_whole_dates(lines: pa.Array, sample: list[str], separator: str, every_line: pa.Array) -> pa.Array:
+    """The lines with each date as one cell, if most have a date that the separator would cut to pieces."""
     mark = {" ": " ", ",": "[a-z].*, "}.get(separator)  # only dates in words have commas
     whole = re.compile(rf"(?<![^\s{re.escape(separator)}])(?:{STAMP})(?![^\s{re.escape(separator)}])")
     cut = [line for line in sample if mark and any(re.search(mark, date) for date in whole.findall(line))]
     if not cut or 2 * len(cut) < sum(bool(re.match(r"\s*\d", line)) for line in sample):
-        return None
+        return lines
     # A header may name the day and the clock time apart.
-    headers = [_COMMENT.sub("", line, count=1) for line in lines[:100].to_pylist() if not whole.search(line)]
+    headers = [
+        _COMMENT.sub("", line, count=1) for line in every_line[:100].to_pylist() if not whole.search(line)
+    ]
+    counts = {
+        len(re.sub(each, "date", cut[-1]).split(separator.strip() or None)): each
+        for each in (_HALVES, _WHOLE)
+    }
     for header in reversed([line for line in headers if line.strip(" -=*\t\r\n")]):
-        counts = {len(split) for split in _splits(header, _split(header, separator), separator)}
-        for pattern in (_WHOLE, _HALVES):
-            if len(re.sub(pattern, "date", cut[-1]).split(separator.strip() or None)) in counts:
-                return pattern
-    return _WHOLE
+        fitting = {counts.get(len(split)) for split in _splits(header, _split(header, separator), separator)}
+        if _WHOLE in fitting:
+            break
+        if _HALVES in fitting:
+            return kept_whole(lines, _HALVES, separator)
+    if all(re.match(_ISO, date) and date.count(" ") == 1 for line in cut for date in whole.findall(line)):
+        return pc.replace_substring_regex(lines, _ISO, r"\1T\2")  # the commonest, in half the time
+    return kept_whole(lines, _WHOLE, separator)
 
 
 def _splits(text: str, as_data: list[str], separator: str) -> list[list[str]]:
