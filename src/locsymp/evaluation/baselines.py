@@ -4,7 +4,7 @@ import numpy as np
 
 from locsymp.data.dataset import Dataset
 from locsymp.data.scaling import Scaling
-from locsymp.evaluation.measures import wrapped
+from locsymp.data.wrapping import wrapped
 
 
 class Spread:

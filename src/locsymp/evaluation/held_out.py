@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from locsymp.data.choosing import ENOUGH_TO_HALVE, halves
 from locsymp.data.dataset import Dataset, Pairs
 from locsymp.errors import TrustWarning
 from locsymp.evaluation.baselines import Regression, Spread
@@ -19,28 +20,35 @@ BASELINES = {"hold": "holding the last state", "regression": "linear regression"
 MOST_TRAJECTORIES, MOST_STEPS = 200, 100_000
 
 
-def against_data(model: "Model", data: Dataset) -> Evaluation:
+def against_data(model: "Model", data: Dataset, has_verdict: bool = False) -> Evaluation:
     evaluation = Evaluation(data)
-    spread = Spread(data)
+    spread, untouched = Spread(data), halves(data.validation)[1]
     regression = Regression(data, spread)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TrustWarning)
-        for pairs in _choose(data.validation, evaluation.notes):
+        for pairs in _choose(data.validation if untouched is None else untouched, evaluation.notes):
             [record] = pairs.trajectories()
             start = record.states[0]
             predicted = {
-                "model": follow(model, start, pairs.steps),
+                "model": follow(model, start, pairs.steps, inputs=record.inputs, start_time=record.times[0]),
                 "hold": np.broadcast_to(start, record.states.shape),
                 "regression": regression.follow(start, pairs.steps),
             }
             errors = {name: spread.error(states, record.states) for name, states in predicted.items()}
-            evaluation.held_out.append(HeldOut(record.times, record.states, predicted, errors))
+            evaluation.held_out.append(
+                HeldOut(record.times - record.times[0], record.states, predicted, errors)
+            )
     doubts = [each.message for each in caught if issubclass(each.category, TrustWarning)]
     evaluation.notes += [f"On the held-out data: {doubt}" for doubt in doubts[:1]]
 
     longest = evaluation.held_out[0]
     evaluation.curves["prediction/solution"] = envelope(longest.times, longest.errors["model"])
-    _measure(evaluation)
+    _measure(evaluation, has_verdict)
+    if untouched is None and has_verdict:
+        evaluation.notes.append(
+            f"trusted_time is optimistic: with fewer than {ENOUGH_TO_HALVE} held-out pairs, the same ones "
+            f"chose the model."
+        )
     if (noise := _noise(longest.states, spread)) > TOLERANCE / 4:
         evaluation.notes.append(
             f"Noise in the held-out data is about {100 * noise:.2g} % of their spread and counts as error. "
@@ -74,7 +82,7 @@ def _trusted_time(rollout: HeldOut, name: str) -> float:
     return float(rollout.times[within].max(initial=0))
 
 
-def _measure(evaluation: Evaluation) -> None:
+def _measure(evaluation: Evaluation, has_verdict: bool) -> None:
     rollouts, trusted, typical = evaluation.held_out, {}, {}
     length = float(np.median([each.times[-1] for each in rollouts]))
     evaluation.metrics["held_out_time"] = length
@@ -95,7 +103,14 @@ def _measure(evaluation: Evaluation) -> None:
     )
     best = max(BASELINES, key=trusted.__getitem__)
     is_closer = typical["model"] < typical[best] / 2
-    if trusted["model"] < length and trusted["model"] <= trusted[best] and not is_closer:
+    is_told = trusted[best] > 0 or typical["model"] > typical[best]  # noise alone can exceed the tolerance
+    if (
+        not has_verdict
+        and is_told
+        and trusted["model"] < length
+        and trusted["model"] <= trusted[best]
+        and not is_closer
+    ):
         evaluation.warnings.append(
             f"The model follows the held-out data no longer than {BASELINES[best]} does. Check that the "
             "columns hold the whole state (velocities too), and that the training data cover such motion."

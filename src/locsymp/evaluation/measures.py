@@ -1,8 +1,7 @@
 """Small measures that both kinds of evaluation use."""
 
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,14 +9,6 @@ if TYPE_CHECKING:
     from locsymp.networks.model import Model
 
 CURVE_POINTS = 400
-
-
-def wrapped(differences: np.ndarray, angles: Mapping[int, float]) -> np.ndarray:
-    """`differences` (..., n), with each angle taken the short way round."""
-    differences = differences.copy()
-    for column, period in angles.items():
-        differences[..., column] -= period * np.round(differences[..., column] / period)
-    return differences
 
 
 def envelope(times: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -32,6 +23,8 @@ def finite(value: float | np.floating) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def follow(model: "Model", start: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def follow(model: "Model", start: np.ndarray, steps: np.ndarray, **drive: Any) -> np.ndarray:
     """The model's states over `steps`. A network without a step argument can only repeat its own step."""
-    return model.follow(start, steps) if model.network.takes_step else model.rollout(start, len(steps))
+    if model.network.takes_step:
+        return model.follow(start, steps, **drive)
+    return model.rollout(start, len(steps), **drive)

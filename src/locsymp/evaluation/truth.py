@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from locsymp.data.dataset import Dataset
+from locsymp.data.wrapping import wrapped
 from locsymp.errors import TrustWarning
-from locsymp.evaluation.measures import envelope, finite, follow, wrapped
+from locsymp.evaluation.measures import envelope, finite, follow
 from locsymp.evaluation.result import Evaluation, Rollout
 from locsymp.systems import System
 from locsymp.systems.advection import spacing

@@ -26,27 +26,38 @@ class Flow(nn.Module):
         self.n = whole_number("The dimension n", n, least=2)
         self.tau: float | None = None  # the training step, once there is one
 
-    def forward(self, y: Any, h: Any = None) -> Any:
+    def forward(self, y: Any, h: Any = None, *, inputs: Any = None, start_time: Any = 0.0) -> Any:
         """The states y (..., n) after the step h: a number, or one for each state."""
+        states, step = self._arguments(y, h)
+        drive = self._drive(states, step[None], inputs, start_time)
         with _gradients_for(y):
-            return _like(y, self._advance(*self._arguments(y, h)))
+            return _like(y, self._advance(_beside(states, drive), step))
 
-    def inverse(self, y: Any, h: Any = None) -> Any:
-        """The states that the step h takes to y, exactly."""
+    def inverse(self, y: Any, h: Any = None, *, inputs: Any = None, start_time: Any = 0.0) -> Any:
+        """The states that the step h takes to y, exactly. `inputs` and `start_time` are that step's."""
+        states, step = self._arguments(y, h)
+        drive = self._drive(states, step[None], inputs, start_time, from_the_end=True)
         with _gradients_for(y):
-            return _like(y, self._retreat(*self._arguments(y, h)))
+            return _like(y, self._retreat(_beside(states, drive), step))
 
-    def vector_field(self, y: Any) -> Any:
+    def vector_field(self, y: Any, *, inputs: Any = None, time: Any = 0.0) -> Any:
         """The derivative of the map by h, at h = 0."""
         if not self.takes_step:
             raise InputError(
                 "This model takes no step h, so has no vector field. Train model=oblique for one."
             )
+        states = self._states(y)
+        drive = self._drive(states, states.new_zeros([1] * (states.ndim + 1)), inputs, time)
         with _gradients_for(y):
-            return _like(y, self._velocity(self._states(y)))
+            return _like(y, self._velocity(_beside(states, drive)))
 
-    def rollout(self, y0: Any, steps: int, h: Any = None) -> Any:
-        """The states (steps + 1, ..., n) that repeating the step h visits, y0 first."""
+    def rollout(
+        self, y0: Any, steps: int, h: Any = None, *, inputs: Any = None, start_time: Any = 0.0
+    ) -> Any:
+        """The states (steps + 1, ..., n) that repeating the step h visits, y0 first.
+
+        `inputs` are (..., k) if they are constant, and else (steps + 1, ..., k).
+        """
         steps = whole_number("steps", steps, least=0)
         y, h = self._arguments(y0, h)
         if (steps + 1) * y.numel() * y.element_size() > LARGEST_ROLLOUT_BYTES:
@@ -54,10 +65,11 @@ class Flow(nn.Module):
                 f"{steps} steps of these states need more than {LARGEST_ROLLOUT_BYTES >> 30} GB. "
                 "Roll out in pieces, or let `locsymp predict` stream them to disk."
             )
+        sequence = h.expand(steps, *h.shape)
         with _gradients_for(y0):
-            return _like(y0, self._trajectory(y, h.expand(steps, *h.shape)))
+            return _like(y0, self._trajectory(y, sequence, self._drive(y, sequence, inputs, start_time)))
 
-    def follow(self, y0: Any, steps: Any) -> Any:
+    def follow(self, y0: Any, steps: Any, *, inputs: Any = None, start_time: Any = 0.0) -> Any:
         """A rollout through a sequence of different steps, such as `numpy.diff(times)`."""
         y, sequence = self._states(y0), self._tensor(steps, "The steps")
         if sequence.ndim != 1:
@@ -65,8 +77,9 @@ class Flow(nn.Module):
                 f"The steps must be one sequence of numbers, but have the shape {tuple(sequence.shape)}."
             )
         self._review(y, sequence)
+        sequence = sequence.reshape(len(sequence), *[1] * y.ndim)
         with _gradients_for(y0):
-            return _like(y0, self._trajectory(y, sequence.reshape(len(sequence), *[1] * y.ndim)))
+            return _like(y0, self._trajectory(y, sequence, self._drive(y, sequence, inputs, start_time)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, which `locsymp.load` reads."""
@@ -83,11 +96,19 @@ class Flow(nn.Module):
     def _velocity(self, y: Tensor) -> Tensor:
         raise NotImplementedError
 
-    def _trajectory(self, y: Tensor, steps: Tensor) -> Tensor:
+    def _trajectory(self, y: Tensor, steps: Tensor, drive: Tensor | None = None) -> Tensor:
         states = [y]
-        for h in steps:
-            states.append(self._advance(states[-1], h))
+        for index, h in enumerate(steps):
+            states.append(self._advance(_beside(states[-1], drive, index), h))
         return torch.stack(states)
+
+    def _drive(
+        self, y: Tensor, steps: Tensor, inputs: Any, start_time: Any, from_the_end: bool = False
+    ) -> Tensor | None:
+        """For each of `steps`, the columns (T, ..., c) that follow the state's, if anything drives it."""
+        if inputs is not None:
+            raise InputError("This model has no inputs. Leave them out, or train it with data.inputs.")
+        return None
 
     def _review(self, y: Tensor, h: Tensor) -> None:
         """A chance to refuse or to warn about what the user asks for."""
@@ -118,6 +139,10 @@ class Flow(nn.Module):
         steps = steps.reshape([1] * states.ndim if steps.numel() == 1 else [*batch, 1])
         self._review(states, steps)
         return states, steps
+
+
+def _beside(y: Tensor, drive: Tensor | None, index: int = 0) -> Tensor:
+    return y if drive is None else torch.cat([y, drive[index]], dim=-1)
 
 
 def _gradients_for(given: Any) -> torch.set_grad_enabled:

@@ -1,5 +1,6 @@
 """A trained network in the user's units."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +12,8 @@ from torch import Tensor
 from locsymp.data.coverage import Coverage
 from locsymp.data.scaling import Scaling
 from locsymp.errors import InputError, TrustWarning
+from locsymp.networks.composition import Composition, can_look_at
+from locsymp.networks.drive import Drive
 from locsymp.networks.flow import Flow, is_traced
 from locsymp.networks.network import Network
 
@@ -35,16 +38,53 @@ class Model(Flow):
         time_name: str = "t",
         angles: dict[int, float] | None = None,
         coverage: Coverage | None = None,
+        drive: Drive | None = None,
+        positions_only: bool = False,
     ) -> None:
         super().__init__(network.n)
         self.network, self.takes_step = network, network.takes_step
         self.tau, self.coverage, self.time_name = tau, coverage, time_name
+        self.drive, self.positions_only = drive or Drive(), positions_only
+        self.noise: np.ndarray | None = None  # of each column of the training data, where it showed
         self.metrics: dict[str, Any] = {}  # set by `fit`
         self.names = tuple(names) or tuple(f"y{column + 1}" for column in range(self.n))
         self.angles = angles or dict.fromkeys(network.settings.get("angles", ()), 2 * np.pi)
         self.scaling = scaling or Scaling.radians_only(self.n, self.angles)
         self.register_buffer("offset", torch.tensor(self.scaling.offset), persistent=False)
         self.register_buffer("scale", torch.tensor(self.scaling.scale), persistent=False)
+
+    @property
+    def keeps(self) -> str:
+        """What every step keeps exactly: symplectic, volume or density; or else friction, or nothing."""
+        return self.network.keeps
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.drive.inputs)
+
+    def equations(self) -> dict[str, Any] | None:
+        """The rate of each variable as an expression of SymPy, in the user's names and units; None
+        without a law.
+        """
+        network, scaling = self.network, self.scaling
+        if not isinstance(network, Composition) or not network.plan.rates:
+            return None
+        from locsymp.networks.equations import expressions
+
+        variables = list(zip(self.names, scaling.offset.tolist(), scaling.scale.tolist(), strict=True))
+        variables += [(each.name, each.offset, each.scale) for each in self.drive.inputs]
+        variables += [(self.time_name, 0.0, self.drive.period / math.tau)] if self.drive.period else []
+        rates = expressions(network.plan.rates, network.theta.tolist(), variables, scaling.time_scale)
+        return dict(zip(self.names, rates, strict=True))
+
+    def assimilate(self, rows: Any, times: Any = None, *, inputs: Any = None) -> np.ndarray:
+        """The whole state at the last of `times` whose past best matches `rows` (..., T, n).
+
+        The rows may be noisy, and NaN where nothing was measured. Positions alone may do.
+        """
+        from locsymp.networks.assimilation import assimilate
+
+        return assimilate(self, rows, times, inputs)
 
     def _advance(self, y: Tensor, h: Tensor) -> Tensor:
         return self._step(y, h, forward=True)
@@ -53,13 +93,35 @@ class Model(Flow):
         return self._step(y, h, forward=False)
 
     def _step(self, y: Tensor, h: Tensor, forward: bool) -> Tensor:
-        x, step = (y - self.offset) / self.scale, h / self.scaling.time_scale
+        x, step = self._scaled(y), h / self.scaling.time_scale
         there, back = self.network._advance, self.network._retreat
         if not forward:
             there, back = back, there
         # A map that takes no step can still go back by its one step: through its inverse.
         x = there(x, step) if self.takes_step else torch.where(h < 0, back(x, step), there(x, step))
+        self._review_result(y, x)
         return x * self.scale + self.offset
+
+    def _scaled(self, y: Tensor) -> Tensor:
+        """The columns of a drive, which follow the state's, come scaled."""
+        if not self.drive.size:
+            return (y - self.offset) / self.scale
+        return torch.cat([(y[..., : self.n] - self.offset) / self.scale, y[..., self.n :]], dim=-1)
+
+    def _drive(
+        self, y: Tensor, steps: Tensor, inputs: Any, start_time: Any, from_the_end: bool = False
+    ) -> Tensor | None:
+        if not self.drive.inputs:
+            super()._drive(y, steps, inputs, start_time)
+        if not self.drive.size:
+            return None
+        values, times = self.drive.record(inputs, start_time, steps[..., 0].numpy(force=True), y.shape[:-1])
+        if doubt := self.drive.doubt_about(values):
+            _warn(doubt)
+        order = slice(None, None, -1 if from_the_end else 1)
+        return torch.from_numpy(self.drive.columns(values[order], times[order], self.scaling.time_scale)).to(
+            y
+        )
 
     def _velocity(self, y: Tensor) -> Tensor:
         if self.coverage and self.coverage.has_one_step:
@@ -67,13 +129,16 @@ class Model(Flow):
                 f"The training data have the one step {self.tau:.6g}, which fixes the vector field only "
                 "to a few per cent. Train on varying steps for a better one."
             )
-        self._review_states(y, "A state is")
-        return self.network._velocity((y - self.offset) / self.scale) * (self.scale / self.scaling.time_scale)
+        self._review_states(y[..., : self.n], "A state is")
+        return self.network._velocity(self._scaled(y)) * (self.scale / self.scaling.time_scale)
 
-    def _trajectory(self, y: Tensor, steps: Tensor) -> Tensor:
+    def _trajectory(self, y: Tensor, steps: Tensor, drive: Tensor | None = None) -> Tensor:
         if not self.takes_step and (steps < 0).any():
-            return super()._trajectory(y, steps)
-        states = self.network._trajectory((y - self.offset) / self.scale, steps / self.scaling.time_scale)
+            return super()._trajectory(y, steps, drive)
+        states = self.network._trajectory(
+            (y - self.offset) / self.scale, steps / self.scaling.time_scale, drive
+        )
+        self._review_result(y, states[-1])
         states.mul_(self.scale).add_(self.offset)
         states[0] = y
         visited = states.reshape(-1, self.n)
@@ -101,6 +166,16 @@ class Model(Flow):
             _warn(
                 f"Training covered steps of {span} ({self.time_name}), not h={steps[~covered][0]:.6g}. "
                 "The prediction may be far less accurate."
+            )
+
+    def _review_result(self, y: Tensor, result: Tensor) -> None:
+        is_implicit = isinstance(self.network, Composition) and any(
+            each.is_implicit for each in self.network.plan.all_pieces
+        )
+        if is_implicit and can_look_at(result) and (result.isnan().any(-1) & y.isfinite().all(-1)).any():
+            _warn(
+                "A step did not converge, so its result is NaN. The state or the step is too far from the "
+                "training data."
             )
 
     def _training_steps(self) -> tuple[float, ...]:

@@ -41,12 +41,18 @@ class Network(Flow):
         if settings.get("reversor") is not None:
             self.settings["reversor"] = _checked_reversor(settings["reversor"], n)
 
+    @property
+    def keeps(self) -> str:
+        """symplectic, volume, density, friction or nothing."""
+        declared = "symplectic" if self.is_symplectic else "volume" if self.preserves_volume else "nothing"
+        return self.settings.get("keeps", declared)
+
     @cached_property
     def program(self) -> Program | None:
         """This network for the compiled back end, if that can run it."""
         return None
 
-    def _trajectory(self, y: Tensor, steps: Tensor) -> Tensor:
+    def _trajectory(self, y: Tensor, steps: Tensor, drive: Tensor | None = None) -> Tensor:
         on_kernels = y.device.type == "cpu" and y.dtype in (torch.float32, torch.float64) and steps.numel()
         if self.program is None or not on_kernels or is_traced(y, steps, *self.parameters()):
             return super()._trajectory(y, steps)

@@ -16,11 +16,13 @@ from locsymp.atomic import replacing
 from locsymp.data.coverage import Coverage
 from locsymp.data.scaling import Scaling
 from locsymp.errors import InputError
-from locsymp.networks.catalogue import build
+from locsymp.networks.catalogue import COMPOSITIONS, build
+from locsymp.networks.composition import Composition
 from locsymp.networks.custom import CustomNetwork
+from locsymp.networks.drive import Drive, Input
 from locsymp.networks.model import Model
 
-FORMAT_VERSION = 2  # only a custom network needs it; other files stay readable wherever version 1 is
+FORMAT_VERSION = 3  # a file has the lowest version that can hold it, so older releases read what they can
 
 OwnNetwork = nn.Module | type[nn.Module] | None
 
@@ -60,6 +62,8 @@ def encode(model: Model) -> bytes:
     arrays |= {"offset": model.scaling.offset, "scale": model.scaling.scale}
     if model.coverage:
         arrays["landmarks"] = model.coverage.landmarks
+    if model.noise is not None:
+        arrays["noise"] = model.noise
     arrays = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     about = {
         "format_version": 1,
@@ -71,9 +75,13 @@ def encode(model: Model) -> bytes:
         "time_name": model.time_name,
         "angles": sorted(model.angles.items()),
         "steps": model.coverage.steps if model.coverage else None,
+        "keeps": model.keeps,
     }
     if isinstance(network, CustomNetwork):
         about |= {"format_version": 2, "class": type(network.module).__name__}
+    if isinstance(network, Composition) or model.positions_only:
+        about |= {"format_version": 3, "inputs": model.drive.inputs, "period": model.drive.period}
+        about["positions_only"] = model.positions_only
     metadata = {"locsymp": json.dumps(about | {"sha256": _digest(about, arrays)})}
     return safetensors.numpy.save(arrays, metadata)
 
@@ -95,7 +103,7 @@ def decode(content: bytes, source: object, network: OwnNetwork = None) -> Model:
         return _assemble(about, arrays, source, network)
     except InputError:
         raise
-    except (safetensors.SafetensorError, KeyError, TypeError, ValueError, RuntimeError) as error:
+    except (safetensors.SafetensorError, LookupError, TypeError, ValueError, RuntimeError) as error:
         cause = f"it has no entry {error}" if isinstance(error, KeyError) else error
         raise InputError(
             f"{source} is damaged or is not a locsymp model ({cause}). "
@@ -120,12 +128,16 @@ def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], source: obje
     elif own is not None:
         raise InputError(f"{source} holds locsymp's own {about['network']}. Leave network out.")
     else:
-        network = build(about["network"], about["settings"])
+        name, settings = about["network"], about["settings"]
+        network = COMPOSITIONS[name](**settings) if name in COMPOSITIONS else build(name, settings)
         network.load_state_dict(weights)
     angles = dict(about["angles"])
     scaling = Scaling(arrays["offset"], arrays["scale"], about["time_scale"])
     coverage = Coverage(arrays["landmarks"], tuple(about["steps"]), tuple(angles)) if about["steps"] else None
-    model = Model(network, scaling, about["tau"], about["names"], about["time_name"], angles, coverage)
+    drive = Drive(tuple(Input(*each) for each in about.get("inputs", ())), about.get("period"))
+    described = about["tau"], about["names"], about["time_name"], angles, coverage
+    model = Model(network, scaling, *described, drive, about.get("positions_only", False))
+    model.noise = arrays.get("noise")
     return model.requires_grad_(False).eval()
 
 

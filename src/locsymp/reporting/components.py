@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from locsymp.data.wrapping import wrapped
 from locsymp.evaluation import Evaluation
 from locsymp.evaluation.held_out import BASELINES
-from locsymp.evaluation.measures import wrapped
 from locsymp.evaluation.result import HeldOut, Rollout
 from locsymp.reporting.errors import HELD_OUT_COLOURS
 from locsymp.reporting.style import COLOURS, GREY, INK, drawable, frame, panels

@@ -39,7 +39,10 @@ class Run:
         with importable(self.job.config_folders), self.loggers.opened():
             if self.folder.is_finished():
                 model = load(self.folder.model, own_module(self.config, self.data))
-                self._report(evaluate(model, self.data, self.system, self.config), self.folder.metrics())
+                metrics = self.folder.metrics()
+                self._report(
+                    evaluate(model, self.data, self.system, self.config, metrics.get("passed")), metrics
+                )
             else:
                 self._train(on_progress)
 
@@ -54,7 +57,7 @@ class Run:
             self.folder.remark(*_remarks(self.data, result), result.failure)
             return
 
-        evaluation = evaluate(result.model, self.data, self.system, self.config)
+        evaluation = evaluate(result.model, self.data, self.system, self.config, result.summary.get("passed"))
         metrics = strict({**result.summary, **evaluation.metrics})
         self.folder.write_curves(losses | evaluation.curves)
         self.folder.remark(*_remarks(self.data, result, evaluation))

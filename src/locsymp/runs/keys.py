@@ -14,7 +14,10 @@ from locsymp.errors import InputError, one_of
 from locsymp.reporting.settings import flatten
 
 # Configs that were written before these keys existed still work.
-_OPTIONAL = ("start", "objective")
+_OPTIONAL = (
+    *("start", "objective", "model.terms", "model.pairs", "model.friction", "model.density"),
+    *("data.inputs", "data.period", "data.positions_only", "data.outliers", "data.bodies"),
+)
 
 
 def unknown_key(key: str, config: DictConfig) -> InputError:

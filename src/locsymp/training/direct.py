@@ -23,7 +23,12 @@ class DirectSolution(TraineeRecipe):
     def advance(self) -> None:
         pairs = self.trainee.train
         theta = np.linalg.lstsq(pairs.starts, pairs.ends)[0].T.ravel()
-        self.state |= {"theta": theta, "epoch": 1, "history": [[1, *self.losses(theta)]], "done": True}
+        self.state |= {
+            "theta": theta,
+            "epoch": 1,
+            "history": [[1, *self.trainee.losses(theta)]],
+            "done": True,
+        }
 
     @property
     def trainee(self) -> Trainee:

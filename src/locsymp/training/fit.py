@@ -12,9 +12,10 @@ from omegaconf import OmegaConf
 from locsymp.data.arrays import OPTIONS, dataset_from_arrays
 from locsymp.defaults import CONF
 from locsymp.errors import Interrupted, TrustWarning, one_of
-from locsymp.evaluation.volume import volume_change
-from locsymp.networks.catalogue import NETWORKS
+from locsymp.evaluation import Evaluation, evaluate
+from locsymp.networks.catalogue import COMPOSITIONS, NETWORKS
 from locsymp.networks.model import Model
+from locsymp.training.progress import progress_bar
 from locsymp.training.train import RECIPES, train
 
 
@@ -34,15 +35,18 @@ def fit(
     `options` are the command's settings by their last name:
 
     - `seed`, `backend`, `precision`, `threads`, `accelerator`;
-    - of the data: `tau` (in place of `times`), `angles`, `vectors`, `validation`, ...;
-    - of the model: `K`, `m`, `activation`, `reversor`, ...;
+    - of the data: `tau` (in place of `times`), `angles`, `vectors`, `inputs`, `period`, ...;
+    - of the model: `terms`, `friction`, `density`, `K`, `m`, `reversor`, ...;
     - of the recipe: `seconds` (a time budget), `restarts`, `tether={"iterations": 0}`, ...
     - with `recipe="standard"`: `max_epochs`, `batch_size`, `optimizer={"lr": 1e-3}`, ...
 
-    Nothing is printed or written. A reason to doubt the model is a `TrustWarning`, and the losses are
-    in `model.metrics`. Without a time budget, a seed always gives the same model.
+    Nothing is written, and only a fit of some seconds shows a bar, in a terminal or a notebook. A reason to
+    doubt the model is a `TrustWarning`, and the losses and `trusted_time` are in `model.metrics`.
+    Without a time budget, a seed always gives the same model.
     """
-    config = _defaults(one_of("model", model, ["auto", *NETWORKS]), one_of("recipe", recipe, RECIPES))
+    config = _defaults(
+        one_of("model", model, ["auto", *COMPOSITIONS, *NETWORKS]), one_of("recipe", recipe, RECIPES)
+    )
     config["start"] = start
     data_options: dict[str, Any] = {}
     homes = {key: group for group in ("model", "recipe", "trainer") for key in config[group] if key != "name"}
@@ -61,15 +65,21 @@ def fit(
         home[key] = list(value) if isinstance(value, tuple) else value
     data = dataset_from_arrays(states, times, names=names, **data_options)
     try:
-        result = train(config, data)
+        with progress_bar() as on_progress:
+            result = train(config, data, on_progress=on_progress)
     except Interrupted as stop:
         signal.raise_signal(stop.signal_number)  # for the caller's own handler, which is back in place
         raise KeyboardInterrupt from None
-    change = volume_change(data)
-    doubts = [*data.warnings, change.message if change else None, *result.warnings, result.failure]
-    for message in filter(None, doubts):
+    evaluation = (
+        Evaluation(data)
+        if result.failure
+        else evaluate(result.model, data, None, config, result.summary.get("passed"))
+    )
+    for message in filter(None, [*data.warnings, *result.warnings, *evaluation.warnings, result.failure]):
         warnings.warn(message, TrustWarning, stacklevel=2)
-    result.model.metrics = result.summary | {"notes": [*data.notes, *result.notes]}
+    result.model.metrics = (
+        result.summary | evaluation.metrics | {"notes": [*data.notes, *result.notes, *evaluation.notes]}
+    )
     return result.model
 
 

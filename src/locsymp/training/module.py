@@ -19,7 +19,7 @@ from locsymp.networks.model import Model
 from locsymp.networks.storage import OwnNetwork, decode, encode, snapshot
 from locsymp.training.checkpoints import FORMAT_VERSION, read_checkpoint
 from locsymp.training.device import refuse_apple
-from locsymp.training.trainee import model_of, refuse_varying_steps
+from locsymp.training.trainee import model_of, refuse_driven, refuse_varying_steps
 
 LEARNING_RATE = 1e-2
 
@@ -73,6 +73,7 @@ class FlowModule(LightningModule):
         refuse_apple(self.trainer.strategy.root_device.type)
         data = getattr(self.trainer.datamodule, "data", None)  # type: ignore[attr-defined]
         if isinstance(data, Dataset):
+            refuse_driven(data, "A FlowModule")
             known = self._description(data.n)
             refuse_varying_steps(known.network, data)
             if stage == "fit":

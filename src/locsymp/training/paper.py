@@ -44,7 +44,7 @@ class PaperRecipe(TraineeRecipe):
         first = state["epoch"]
         last = self.adam.block_end(first)
         theta, moments = self.adam.run(state["theta"], state["moments"], first, last)
-        losses = self.losses(theta)
+        losses = self.trainee.losses(theta)
         if math.isfinite(losses[0]) and np.isfinite(moments).all():
             state |= {"theta": theta, "moments": moments, "epoch": last, "done": last == self.epochs}
             state["history"].append([last, *losses])

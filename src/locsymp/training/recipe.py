@@ -2,15 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch.nn.utils import vector_to_parameters
 
 from locsymp.data.dataset import Dataset
 from locsymp.networks.model import Model
 from locsymp.training.trainee import Trainee, backend_name
-
-PAIRS_FOR_CURVES = 4000
 
 
 class Recipe:
@@ -98,7 +95,7 @@ class TraineeRecipe(Recipe):
 
     @property
     def current_losses(self) -> list[float]:
-        return super().current_losses if self.state["history"] else self.losses(self.state["theta"])
+        return super().current_losses if self.state["history"] else self.trainee.losses(self.state["theta"])
 
     @property
     def backend(self) -> str:
@@ -106,13 +103,5 @@ class TraineeRecipe(Recipe):
 
     @property
     def facts(self) -> dict[str, Any]:
-        train_loss, val_loss = self.losses(self.state["theta"], most=None)
+        train_loss, val_loss = self.trainee.losses(self.state["theta"], most=None)
         return {"train_loss": train_loss, "val_loss": val_loss, "precision": self.trainee.precision}
-
-    def losses(self, theta: np.ndarray, most: int | None = PAIRS_FOR_CURVES) -> list[float]:
-        """On the training and the validation data, or on evenly spaced pairs of them beyond `most`."""
-        trainee = self.trainee
-        return [
-            trainee.loss(theta, pairs[:: 1 + len(pairs) // most] if most else pairs)
-            for pairs in (trainee.train, trainee.validation)
-        ]

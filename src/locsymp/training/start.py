@@ -8,8 +8,9 @@ from torch import nn
 
 from locsymp.data.dataset import Dataset
 from locsymp.data.scaling import Scaling
+from locsymp.data.velocities import completed
 from locsymp.errors import InputError
-from locsymp.networks.catalogue import build, settings_of
+from locsymp.networks.catalogue import COMPOSITIONS, build, settings_of
 from locsymp.networks.custom import CustomNetwork
 from locsymp.networks.model import Model
 from locsymp.networks.network import Network
@@ -17,6 +18,7 @@ from locsymp.networks.storage import load, snapshot
 from locsymp.training.targets import factory, made
 from locsymp.training.trainee import backend_name, refuse_varying_steps, scaling_for
 
+OF_FORMULAS = ("terms", "pairs", "friction", "density")  # keys under model
 MOST_WEIGHTS = 20_000_000
 MOST_MODULES = 40_000
 
@@ -73,6 +75,13 @@ def starting_model(config: dict[str, Any], data: Dataset) -> Model | None:
         model = snapshot(start if isinstance(start, Model) else Model(start))
     else:
         raise InputError(f"start must be a model, its file or a run's folder, but is {start!r}.")
+    if data.positions_only and len(data.names) < model.n:
+        data = completed(data)
+    if model.input_names != data.input_names or model.drive.period != data.period:
+        raise InputError(
+            f"start has the inputs {list(model.input_names)} and the period {model.drive.period}. "
+            "Declare the same with data.inputs and data.period."
+        )
     if model.n != data.n:
         raise InputError(f"start has the dimension {model.n}, but the data have {data.n}. Choose another.")
     if model.names != data.names and set(model.names) == set(data.names):
@@ -84,7 +93,7 @@ def starting_model(config: dict[str, Any], data: Dataset) -> Model | None:
         )
     its = model.network.settings | {"name": model.network.name}
     for key, value in config["model"].items():
-        if value not in (None, "auto", its.get(key)) and not key.startswith("_"):
+        if value not in (None, "auto", its.get(key)) and not key.startswith("_") and key not in OF_FORMULAS:
             raise InputError(
                 f"model.{key} is {value}, but start has {its.get(key)}. Leave model out: start fixes it."
             )
@@ -92,7 +101,10 @@ def starting_model(config: dict[str, Any], data: Dataset) -> Model | None:
 
 
 def _ours(name: str, defaults: dict[str, Any], config: dict[str, Any], data: Dataset, seed: int) -> Network:
+    if name in COMPOSITIONS:
+        raise InputError(f"model={name} is solved for, and has no weights to begin from. Use recipe=auto.")
     given = {key: value for key, value in config["model"].items() if key != "name" and value is not None}
+    given = {key: value for key, value in given.items() if value is not False or key not in OF_FORMULAS}
     usable = {key: value for key, value in defaults.items() if key in settings_of(name) and value is not None}
     settings = usable | given | _of_data(data)
     _refuse_huge(settings)

@@ -22,6 +22,7 @@ from locsymp.training.paper import PaperRecipe
 from locsymp.training.recipe import Recipe
 from locsymp.training.recipe_module import BlockModule, RecipeModule
 from locsymp.training.standard import StandardModule, StandardRecipe
+from locsymp.training.trainee import refuse_driven
 from locsymp.training.trainer import (
     check_trainer,
     quiet_lightning,
@@ -55,6 +56,10 @@ def check(config: dict[str, Any], data: Dataset) -> Recipe:
     recipe = RECIPES[one_of("recipe", config["recipe"]["name"], RECIPES)]
     if config["model"]["name"] == "regression" and recipe is not StandardRecipe:
         recipe = DirectSolution
+    if recipe is not AutoRecipe:
+        refuse_driven(
+            data, "model=regression" if recipe is DirectSolution else f"recipe={config['recipe']['name']}"
+        )
     check_trainer(config, in_blocks=recipe is not StandardRecipe)
     return recipe(config, data)
 
@@ -99,14 +104,14 @@ def train(
         resumed = checkpoint if checkpoint and checkpoint.exists() else None
         trainer.fit(module, datamodule=datamodule, ckpt_path=resumed)
         module.finish()  # Lightning calls no hook if its time was up before the loop began
-        return _outcome(recipe)
+        with np.errstate(all="ignore"):
+            return _outcome(recipe)
 
 
 def _outcome(recipe: Recipe) -> Training:
     state, model = recipe.state, recipe.model()
     epochs, train_losses, val_losses = np.reshape(state["history"], (-1, 3)).T
-    with np.errstate(all="ignore"):
-        facts = recipe.facts
+    facts = recipe.facts
     summary = {
         **{key: facts[key] for key in ("train_loss", "val_loss")},
         "train_seconds": state["seconds"],

@@ -15,6 +15,7 @@ from locsymp.data.scaling import Scaling
 from locsymp.errors import InputError
 from locsymp.kernels.machine import Machine
 from locsymp.networks.custom import CustomNetwork
+from locsymp.networks.drive import Drive
 from locsymp.networks.model import Model
 from locsymp.networks.network import Network
 from locsymp.training.device import device_of
@@ -23,6 +24,7 @@ from locsymp.training.workers import even_slices, in_order
 
 Backend = Machine | TorchBackend
 SAMPLES_A_BLOCK = 16384
+PAIRS_FOR_CURVES = 4000
 STEP_SPREAD_WITHOUT_H = 0.02
 
 
@@ -57,11 +59,27 @@ def refuse_varying_steps(network: Network, data: Dataset) -> None:
         )
 
 
-def model_of(network: Network, scaling: Scaling, data: Dataset, coverage: Coverage | None = None) -> Model:
+def refuse_driven(data: Dataset, subject: str) -> None:
+    declared = {"inputs": data.input_names, "period": data.period, "positions_only": data.positions_only}
+    for key in filter(declared.get, declared):
+        raise InputError(
+            f"{subject} cannot use data.{key}. Leave it out, or use recipe=auto with model=auto."
+        )
+
+
+def model_of(
+    network: Network,
+    scaling: Scaling,
+    data: Dataset,
+    coverage: Coverage | None = None,
+    drive: Drive | None = None,
+) -> Model:
     """`network` itself, with what is known of the data that it is trained on."""
     coverage = coverage or Coverage.of(scaling.pairs(data.train), data.angles)
     tau = float(f"{np.median(data.train.steps):.12g}")  # differences of time stamps carry rounding errors
-    return Model(network, scaling, tau, data.names, data.time_name, data.angles, coverage)
+    return Model(
+        network, scaling, tau, data.names, data.time_name, data.angles, coverage, drive, data.positions_only
+    )
 
 
 @dataclass(eq=False)
@@ -127,6 +145,11 @@ class Trainee:
             return float(np.sum((self.errors(theta, pairs[rows]) * self.scaling.scale) ** 2))
 
         return sum(in_order(squares, even_slices(len(pairs), SAMPLES_A_BLOCK))) / len(pairs)
+
+    def losses(self, theta: np.ndarray, most: int | None = PAIRS_FOR_CURVES) -> list[float]:
+        """On the training and the validation data, or on evenly spaced pairs of them beyond `most`."""
+        both = self.train, self.validation
+        return [self.loss(theta, pairs[:: 1 + len(pairs) // most] if most else pairs) for pairs in both]
 
     def model(self, theta: np.ndarray) -> Model:
         network = copy.deepcopy(self.network)

@@ -26,8 +26,9 @@ PRIOR_SPREADS = {"W": 0.4, "w": 15.0}  # wide, tall neurons: smooth fields, whic
 
 class Candidate:
     def __init__(
-        self, architecture: Architecture, number: int, config: dict[str, Any], data: Dataset
+        self, architecture: Architecture, number: int, config: dict[str, Any], data: Dataset, name: str = ""
     ) -> None:
+        self.name = name
         self.seed = [config["seed"], number]
         torch_seed = int(np.random.default_rng(self.seed).integers(2**62))
         network, scaling = network_for(*architecture, config, data, torch_seed)
@@ -86,7 +87,7 @@ class Candidate:
 
     @cached_property
     def surfaces(self) -> Surfaces | None:
-        return find_surfaces(self.trainee, self.train, self.validation, self.noise)
+        return find_surfaces(self.trainee.coverage, self.train, self.validation, self.noise)
 
     def blocks(self, pairs: Pairs) -> list[Steps]:
         most = max(JACOBIAN_BYTES // (8 * self.size), 2 * self.size) // self.trainee.data.n + 1

@@ -1,79 +1,166 @@
-"""Judging weights by their rollouts, with nothing but the training and validation data."""
+"""Judging any model by its rollouts, with nothing but the training and validation data."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from locsymp.kernels.machine import Machine
-from locsymp.training.auto.candidate import Candidate
-from locsymp.training.auto.thinning import positions
+from locsymp.training.auto.subject import Subject
+from locsymp.training.auto.surfaces import Surfaces, find_surfaces
+from locsymp.training.auto.task import DrivenPairs, Task
+from locsymp.training.auto.thinning import positions, subset
 
 STARTS = 16
 WINDOWS = 64
-WINDOW_TIME = 20  # in a network's units, where states move by their spread in a time of 1
+WINDOW_TIME = 20  # in the task's units, where states move by their spread in a time of 1
 LONGEST_WINDOW = 2000
+LONG_RUN, SHORTEST_LONG_RUN = 10_000, 200  # steps
+SECONDS = 0.25  # that one kind of rollout may cost
 LOOKS = 200  # at each long rollout
 FAR = 4  # times the reach of the data
 LARGEST_DRIFT = 0.25
 PRECISE = 1e-6  # an error that the tether would spoil
 SUSPECT, LONGER = 100, 8  # a drift of so many times the error gets a second look, so many times as long
 ESCAPE_COSTS = 10
+LOST = 100.0  # the error of a rollout that blew up
 
 
 class Verdict(NamedTuple):
+    """Errors are shares of the data's spread."""
+
     score: float  # lower is better
-    error: float  # of the rollouts along the validation data, in units of the data's spread
+    error: float  # of the rollouts along the validation data
     drift: float  # of the long rollouts from the data's surfaces, beyond the data's own scatter
     objection: str | None
+    of_noise: float = 0.0  # the error that the data's noise would cause by itself
+    step_error: float = math.inf  # of a typical step
 
 
-def judge(candidate: Candidate, theta: np.ndarray) -> Verdict:
-    error, error_of_holding = _validation_errors(candidate, theta)
-    escaped, drift, steps = _long_run(candidate, theta)
-    # A slow instability of a precisely fitted orbit looks harmless at first.
-    is_suspect = candidate.follows_orbits and error < PRECISE and SUSPECT * error < drift <= LARGEST_DRIFT
-    if is_suspect and isinstance(candidate.trainee.exact, Machine):
-        later = _long_run(candidate, theta, LONGER)
-        if later[1] > LARGEST_DRIFT:
-            escaped, drift, steps = later
-    objection = None
-    if not error < 0.8 * error_of_holding:
-        objection = "its rollouts along the validation data are hardly better than holding the first state"
-    elif escaped > 1 or drift > LARGEST_DRIFT:
-        objection = f"its rollouts leave the data within {steps:,} steps"
-    # The error counts twice, so that a model that is wrong at once does not win by merely staying put.
-    score = math.cbrt(error**2 * (error + drift)) * (ESCAPE_COSTS if escaped else 1)
-    return Verdict(score, error, drift, objection)
+class Windows(NamedTuple):
+    """Stretches of trajectory: `rows` (T, count) of `pairs`."""
+
+    pairs: DrivenPairs
+    rows: np.ndarray
+
+    @classmethod
+    def of(cls, pairs: DrivenPairs, wanted: float, count: int) -> "Windows":
+        _, remaining = positions(pairs)
+        length = max(1, int(min(wanted, np.quantile(remaining, 0.75))))
+        firsts = np.flatnonzero(remaining >= length)
+        firsts = firsts[:: 1 + len(firsts) // max(count, LONGEST_WINDOW // 4 // length)]
+        return cls(pairs, firsts + np.arange(length)[:, None])
+
+    @property
+    def starts(self) -> np.ndarray:
+        return self.pairs.starts[self.rows[0]]
+
+    def followed(self, subject: Subject, nudges: np.ndarray | float = 0.0) -> np.ndarray:
+        return subject.rollout(self.starts + nudges, self.pairs.steps[self.rows], self.pairs.drive[self.rows])
+
+    def error(self, subject: Subject, states: np.ndarray) -> float:
+        return _typical(subject.apart(states, self.pairs.ends[self.rows]))
 
 
-def _validation_errors(candidate: Candidate, theta: np.ndarray) -> tuple[float, float]:
-    """The root mean square error of rollouts along windows of the validation data, and that of not moving."""
-    pairs = candidate.validation
-    _, remaining = positions(pairs)
-    wanted = min(WINDOW_TIME / np.median(candidate.trainee.validation.steps), LONGEST_WINDOW)
-    length = max(1, int(min(wanted, np.quantile(remaining, 0.75))))
-    firsts = np.flatnonzero(remaining >= length)
-    firsts = firsts[:: 1 + len(firsts) // max(WINDOWS, LONGEST_WINDOW // length)]
-    rows = firsts + np.arange(length)[:, None]
-    states = candidate.trainee.exact.rollout(theta, pairs.starts[firsts], pairs.steps[rows])[1:]
-    error, of_holding = (
-        np.sqrt(np.mean((each - pairs.ends[rows]) ** 2)) for each in (states, pairs.starts[firsts])
-    )
-    return float(np.fmin(error, 1e100)), float(of_holding)
+def _typical(errors: np.ndarray) -> float:
+    """Of windows (T, count, n): the geometric mean, which one close encounter does not decide."""
+    sizes = np.fmin(np.sqrt(np.mean(errors**2, axis=(0, 2))), LOST)
+    return float(np.exp(np.mean(np.log(sizes + 1e-16))))
 
 
-def _long_run(candidate: Candidate, theta: np.ndarray, longer: int = 1) -> tuple[int, float, int]:
-    """How many long rollouts went far from the data, how far they drifted, and their number of steps."""
-    trainee, pairs, surfaces = candidate.trainee, candidate.validation, candidate.surfaces
-    between_looks = longer * (50 * min(candidate.stride, 8) if isinstance(trainee.exact, Machine) else 10)
-    rows = np.unique(np.linspace(0, len(pairs) - 1, STARTS).astype(int))
-    steps = np.full((LOOKS, 1), np.median(pairs.steps))
-    states = trainee.exact.rollout(theta, pairs.starts[rows], steps, between_looks)
-    escaped = (trainee.coverage.distance(states) > FAR * trainee.coverage.reach).any(axis=0)
-    drift = 0.0
-    if surfaces:
-        values = surfaces(states)
-        excess = np.fmin(np.abs(values - values[0]) - 4 * surfaces.scatter, 1.0).max(axis=(0, 2))
-        drift = float(np.mean(np.maximum(excess, 0)))
-    return int(escaped.sum()), drift, LOOKS * between_looks
+class Judge:
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.near = Windows.of(task.validation, min(WINDOW_TIME / task.step, LONGEST_WINDOW), WINDOWS)
+
+    def __call__(self, subject: Subject) -> Verdict:
+        error, of_holding, of_noise = self._validation_errors(subject)
+        escaped, drift, steps = self._long_run(subject)
+        # A slow instability of a precisely fitted orbit looks harmless at first.
+        if error < PRECISE and SUSPECT * error < drift <= LARGEST_DRIFT and len(self.near.rows) > 1:
+            later = self._long_run(subject, LONGER)
+            if later[1] > LARGEST_DRIFT:
+                escaped, drift, steps = later
+        if self._spread_out or (subject.is_sparse and error < PRECISE):
+            escaped = 0  # then the true motion leaves too
+        objection = None
+        if not error < 0.8 * of_holding and not error < 1.2 * of_noise:
+            objection = (
+                "its rollouts along the validation data are hardly better than holding the first state"
+            )
+        elif escaped > 1 or drift > LARGEST_DRIFT:
+            objection = f"its rollouts leave the data within {steps:,} steps"
+        # The error counts twice, so that a model that is wrong at once does not win by merely staying put.
+        score = math.cbrt(error * self._far_error(subject, error) * (error + drift)) * (
+            ESCAPE_COSTS if escaped else 1
+        )
+        errors = np.fmin(
+            np.sqrt(np.mean(subject.errors(subset(self.task.validation, 500)) ** 2, axis=1)), LOST
+        )
+        return Verdict(score, error, drift, objection, of_noise, float(np.median(errors)))
+
+    def _validation_errors(self, subject: Subject) -> tuple[float, float, float]:
+        """The model's, that of not moving, and that which noise in the starts and in the record would
+        make.
+        """
+        near, states, of_noise = self.near, self.near.followed(subject), 0.0
+        if subject.noise.any():
+            rng = np.random.default_rng(0)
+            nudged = near.followed(subject, subject.noise * rng.standard_normal(near.starts.shape))
+            of_noise = _typical(
+                subject.apart(nudged, states) + subject.noise * rng.standard_normal(states.shape)
+            )
+        return near.error(subject, states), near.error(subject, near.starts[None]), of_noise * (of_noise < 1)
+
+    def _far_error(self, subject: Subject, error: float) -> float:
+        """Along the longest stretches that the data have, where a small bias has added up."""
+        longest = min(LONGEST_WINDOW, SECONDS / STARTS / subject.step_seconds)
+        both = [Windows.of(pairs, longest, STARTS) for pairs in (self.task.train, self.task.validation)]
+        errors = [
+            each.error(subject, each.followed(subject)) if len(each.rows) > 2 * len(self.near.rows) else error
+            for each in both
+        ]
+        return math.sqrt(math.prod(errors))
+
+    def _long_run(self, subject: Subject, longer: int = 1) -> tuple[int, float, int]:
+        """How many long rollouts went far from the data, how far they drifted, and their number of steps."""
+        task = self.task
+        wanted = LONG_RUN * np.clip(0.05 / task.step, 1, 8)
+        steps = longer * max(
+            SHORTEST_LONG_RUN, min(wanted, SECONDS * wanted / LONG_RUN / STARTS / subject.step_seconds)
+        )
+        looks = LOOKS if task.n <= STARTS else LOOKS // 10
+        pairs = task.validation[np.unique(np.linspace(0, len(task.validation) - 1, STARTS).astype(int))]
+        between = max(1, round(steps / looks))
+        drive = task.drive.held(pairs.drive, task.step * between * np.arange(looks))
+        states = subject.rollout(pairs.starts, np.full((looks, 1), task.step), drive, between)
+        escaped = (task.coverage.distance(states) > FAR * task.coverage.reach).any(axis=0)
+        drift = 0.0
+        # A law may well leave surfaces that a short record seems to have, and friction must.
+        if self._surfaces and not subject.is_sparse and subject.network.keeps != "friction":
+            excess = (
+                np.abs(self._surfaces(states) - self._surfaces(pairs.starts)) - 4 * self._surfaces.scatter
+            )
+            drift = float(np.mean(np.maximum(np.fmin(excess, 1.0).max(axis=(0, 2)), 0)))
+        return int(escaped.sum()), drift, looks * between
+
+    @cached_property
+    def _surfaces(self) -> Surfaces | None:
+        task = self.task
+        return (
+            None if task.drive.size else find_surfaces(task.coverage, task.train, task.validation, task.noise)
+        )
+
+    @cached_property
+    def _spread_out(self) -> bool:
+        """Whether the trajectories themselves end further out than they began, in some variable."""
+        pairs, plain = (
+            self.task.train,
+            [each for each in range(self.task.n) if each not in self.task.periodic],
+        )
+        runs = pairs.runs()
+        first, last = pairs.starts[[run.start for run in runs]], pairs.ends[[run.stop - 1 for run in runs]]
+        growth = (last**2 - first**2)[:, plain]
+        return len(runs) > 4 and bool(
+            (growth.mean(axis=0) > 0.3 + 3 * growth.std(axis=0) / math.sqrt(len(runs))).any()
+        )

@@ -22,7 +22,7 @@ class Noise(NamedTuple):
     def of(cls, pairs: Pairs) -> Self:
         unseen = cls(0.0, np.ones(pairs.starts.shape[1]))
         rows = np.flatnonzero(positions(pairs)[1] >= 6)
-        if len(rows) < max(len(pairs) / 2, 20):
+        if len(rows) < max(len(pairs) / 4, 20):
             return unseen
         rows = rows[:: 1 + len(rows) // 5000]
         states = np.stack([pairs.starts[rows], *(pairs.ends[rows + ahead] for ahead in range(6))])

@@ -1,14 +1,129 @@
-"""Checks of recipe=auto's settings."""
+"""recipe=auto's settings, checked, and the methods that they leave."""
 
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
+from locsymp.data.dataset import Dataset
 from locsymp.errors import InputError, one_of, positive_number, whole_number
+from locsymp.kernels.formulas.formula import Formula
+from locsymp.networks.model import Model
+from locsymp.training.auto.architectures import architectures_for
 from locsymp.training.auto.candidate import Candidate
+from locsymp.training.auto.task import Task
+from locsymp.training.device import device_of
+from locsymp.training.laws.terms import Variables
+from locsymp.training.start import OF_FORMULAS
+from locsymp.training.trainee import backend_name
 
 MOST_WEIGHTS_IN_A_GRAM_MATRIX = 8000
+FORMULAS = ("law", "map", "generating")
 
 
-def checked(recipe: dict[str, Any]) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Settings:
+    config: dict[str, Any]
+    recipe: dict[str, Any]  # the keys that say how networks are trained
+    methods: tuple[str, ...]
+    backend: str
+    start: Model | None
+    seconds: float | None
+    friction: bool | None
+    density: bool | None
+    terms: list[Formula]
+    pairs: list[tuple[int, int]]
+    journal: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, config: dict[str, Any], task: Task) -> Self:
+        data, model, recipe = task.data, config["model"], _checked(config["recipe"])
+        config, start = config | {"recipe": recipe}, task.start
+        friction, density = (
+            one_of(f"model.{key}", model.get(key), [None, True, False]) for key in ("friction", "density")
+        )
+        methods = _methods(model, start, data, recipe)
+        backend = (
+            "compiled" if config["backend"] != "torch" and device_of(config["trainer"]) == "cpu" else "torch"
+        )
+        if start and recipe["candidates"] > 1:
+            raise InputError("start is the only candidate, so recipe.candidates must be 1.")
+        if methods == ("shears",):
+            first = Candidate(architectures_for(config, data)[0], 0, config, data)
+            _refuse_oversized(first)
+            _refuse_underivable(first)
+            backend = backend_name(first.trainee.network, config)
+        elif methods == ("generating",) and data.n % 2:
+            raise InputError(
+                f"model=generating pairs the variables, so needs an even number, but there are {data.n}. "
+                f"Use model=auto."
+            )
+        elif methods == ("map",) and not task.has_one_step:
+            raise InputError("model=map knows one step, but the steps of these data differ. Use model=auto.")
+        terms, pairs = _terms(model.get("terms"), task), _pairs(model.get("pairs"), data)
+        return cls(
+            config, recipe, methods, backend, start, recipe["seconds"], friction, density, terms, pairs
+        )
+
+
+def _methods(
+    model: dict[str, Any], start: Model | None, data: Dataset, recipe: dict[str, Any]
+) -> tuple[str, ...]:
+    name = start.network.name if start else model["name"]
+    given = [key for key, value in model.items() if key != "name" and value is not None]
+    of_networks = [f"model.{key}" for key in given if key not in OF_FORMULAS] + ["recipe.optimiser"] * (
+        recipe["optimiser"] != "auto"
+    )
+    of_formulas = [f"model.{key}" for key in given if key in OF_FORMULAS and model[key] is not False]
+    of_formulas += ["data.inputs"] * bool(data.input_names) + ["data.period"] * bool(data.period)
+    if name not in ("auto", *FORMULAS):
+        of_networks = [f"start={name}" if start else f"model={name}"]
+    if of_networks and (of_formulas or name in FORMULAS):
+        raise InputError(
+            f"{of_networks[0]} is for neural networks, and {[*of_formulas, f'model={name}'][0]} for laws, "
+            f"generating functions and maps. Leave one of them out; model=auto then chooses."
+        )
+    return (
+        ("shears",)
+        if of_networks
+        else (name,)
+        if name in FORMULAS
+        else FORMULAS
+        if of_formulas
+        else (*FORMULAS, "shears")
+    )
+
+
+def _terms(given: Any, task: Task) -> list[Formula]:
+    if given is None:
+        return []
+    from locsymp.networks.equations import parsed
+
+    variables = Variables(task)
+    return [
+        parsed(each, dict(zip(variables.names, variables.given, strict=True)))
+        for each in (given if isinstance(given, list) else [given])
+    ]
+
+
+def _pairs(given: Any, data: Dataset) -> list[tuple[int, int]]:
+    if given is None:
+        return []
+    is_nested = isinstance(given, list) and all(
+        isinstance(pair, list | tuple) and len(pair) == 2 for pair in given
+    )
+    columns = [
+        data.names.index(each) if each in data.names else each
+        for pair in (given if is_nested else [])
+        for each in pair
+    ]
+    if sorted(map(str, columns)) != sorted(map(str, range(data.n))):
+        raise InputError(
+            f"model.pairs must list each variable once, by name or number, as in [[q1,p1],[q2,p2]], but is "
+            f"{given!r}. The variables are {', '.join(data.names)}."
+        )
+    return [(int(a), int(b)) for a, b in zip(columns[::2], columns[1::2], strict=True)]
+
+
+def _checked(recipe: dict[str, Any]) -> dict[str, Any]:
     def value(key: str) -> Any:
         stage, _, name = key.rpartition(".")
         group = recipe[stage] if stage else recipe
@@ -50,7 +165,7 @@ def checked(recipe: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def refuse_underivable(candidate: Candidate) -> None:
+def _refuse_underivable(candidate: Candidate) -> None:
     """Levenberg-Marquardt needs more of a custom network than that autograd can follow it."""
     if candidate.trainee.network.name == "custom" and not candidate.uses_adam:
         try:
@@ -62,7 +177,7 @@ def refuse_underivable(candidate: Candidate) -> None:
             ) from error
 
 
-def refuse_oversized(candidate: Candidate) -> None:
+def _refuse_oversized(candidate: Candidate) -> None:
     if not candidate.uses_adam and candidate.size > MOST_WEIGHTS_IN_A_GRAM_MATRIX:
         raise InputError(
             f"Levenberg-Marquardt takes at most {MOST_WEIGHTS_IN_A_GRAM_MATRIX:,} weights, as its memory "

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from locsymp.training.auto.thinning import subset
 from locsymp.training.workers import in_order
 
 # Rough seconds of one core, which bound the iterations of a large problem.
-TRIAL_SECONDS, FIT_SECONDS, ROUND_SECONDS, ADAM_SECONDS = 3.0, 25.0, 5.0, 90.0
+TRIAL_SECONDS, FIT_SECONDS, ROUND_SECONDS = 3.0, 25.0, 5.0
 FEWEST_ITERATIONS = 3
 BLOCK_ITERATIONS = 10
 STALLED = 1e-4  # the mean gain of an iteration
@@ -27,8 +27,32 @@ LONGEST_WITHOUT_KERNELS = 128  # steps of a tether; an iteration then takes seco
 TETHERS = 2  # for as many threads
 WARM_UP, TRIAL = 30, 100
 
-State = dict[str, Any]
-Objective = Callable[[State], Sequence[levenberg.Block]]
+
+@dataclass
+class Progress:
+    """A candidate within a round. It holds only arrays, numbers, text and lists, as a checkpoint does."""
+
+    theta: np.ndarray
+    stage: str = "fit"
+    iteration: int = 0  # of this round
+    epoch: int = 0  # of all rounds
+    damping: float = 1.0
+    least_drift: float = 1.0
+    history: list[list[float]] = field(default_factory=list)
+    moments: np.ndarray | None = None
+    verdict: list[Any] | None = None
+    is_over: bool = False
+    is_settled: bool = False
+    spent: float = 0.0  # the search's work so far
+
+    def begun(self, stage: str, spent: float) -> Self:
+        """At the start of the next round."""
+        return replace(
+            self, stage=stage, iteration=0, verdict=None, is_over=False, is_settled=False, spent=spent
+        )
+
+
+Objective = Callable[[Progress], Sequence[levenberg.Block]]
 
 
 @dataclass(frozen=True)
@@ -38,14 +62,14 @@ class Round:
     stage: str
     iterations: int
     seconds: float  # roughly
-    advance: Callable[[State, int], bool]
-    is_judged: bool = True
-    is_trial: bool = False  # whether candidates are compared after it
+    advance: Callable[[Progress, int], bool]
+    is_judged: bool = True  # the others are the trial, after which candidates are compared
 
 
-def rounds_of(candidate: Candidate, settings: dict[str, Any]) -> Iterator[Round]:
+def rounds_of(candidate: Candidate, settings: dict[str, Any], seconds: float) -> Iterator[Round]:
+    """Adam plans its schedule for the `seconds` that it may take."""
     if candidate.uses_adam:
-        yield _adam_round(candidate, settings["adam"], min(ADAM_SECONDS, settings["seconds"] or math.inf))
+        yield _adam_round(candidate, settings["adam"], seconds)
         return
 
     def lm_round(
@@ -70,7 +94,7 @@ def rounds_of(candidate: Candidate, settings: dict[str, Any]) -> Iterator[Round]
     iterations, smooth, tether = settings["fit"]["iterations"], settings["smooth"], settings["tether"]
     # At first the residuals are no noise, and their full decay would shrink the weights to nothing.
     yield fit_round(min(iterations, WARM_UP), TRIAL_SECONDS, decay=0.01, is_judged=False)
-    yield fit_round(min(iterations, TRIAL) - WARM_UP, TRIAL_SECONDS, is_judged=False, is_trial=True)
+    yield fit_round(min(iterations, TRIAL) - WARM_UP, TRIAL_SECONDS, is_judged=False)
     yield fit_round(iterations - TRIAL, FIT_SECONDS)
 
     memories = smooth["memory"] if smooth["iterations"] else []
@@ -94,19 +118,19 @@ def rounds_of(candidate: Candidate, settings: dict[str, Any]) -> Iterator[Round]
             yield lm_round("tether", tether["iterations"], objective, ROUND_SECONDS, cost)
 
 
-def _one_step(candidate: Candidate, state: State) -> Sequence[levenberg.Block]:
+def _one_step(candidate: Candidate, state: Progress) -> Sequence[levenberg.Block]:
     return candidate.sample_blocks
 
 
-def _smoothed(candidate: Candidate, memory: float | None, state: State) -> list[Steps]:
+def _smoothed(candidate: Candidate, memory: float | None, state: Progress) -> list[Steps]:
     blocks = candidate.blocks(candidate.train)
-    return list(in_order(lambda block: block.smoothed(state["theta"], memory) if memory else block, blocks))
+    return list(in_order(lambda block: block.smoothed(state.theta, memory) if memory else block, blocks))
 
 
 def _tethered(
-    candidate: Candidate, memory: float | None, horizon: int, strength: float, state: State
+    candidate: Candidate, memory: float | None, horizon: int, strength: float, state: Progress
 ) -> list[levenberg.Block]:
-    trainee, theta = candidate.trainee, state["theta"]
+    trainee, theta = candidate.trainee, state.theta
     assert candidate.surfaces
 
     def typical_error(pairs: Pairs) -> float:
@@ -114,7 +138,7 @@ def _tethered(
 
     uncertainty = max(typical_error(trainee.train), typical_error(trainee.validation), 1e-14)
     if candidate.follows_orbits:  # one that is closely fitted but unstable yields only to large perturbations
-        uncertainty = max(uncertainty, PERTURBATION * state["least_drift"])
+        uncertainty = max(uncertainty, PERTURBATION * state.least_drift)
     rng = np.random.default_rng([*candidate.seed, horizon])
     blocks = _smoothed(candidate, memory, state)
     cleaned = replace(candidate.train, starts=np.vstack([each.pairs.starts for each in blocks]))
@@ -125,22 +149,20 @@ def _tethered(
 
 
 def _iterate(
-    candidate: Candidate, objective: Objective, decay: float, block: int, state: State, most: int
+    candidate: Candidate, objective: Objective, decay: float, block: int, state: Progress, most: int
 ) -> bool:
     blocks, gains = objective(state), []
     rows = sum(len(each) for each in blocks if not isinstance(each, Tether))
-    squares = levenberg.sum_of_squares(blocks, state["theta"])
+    squares = levenberg.sum_of_squares(blocks, state.theta)
     centre, spread = candidate.prior
-    decay *= candidate.sample_blocks[0].correlation_steps(state["theta"])
-    if state["iteration"] == 0 and state["epoch"] > WARM_UP:
-        state["damping"] = min(state["damping"], squares)  # the last round may have ended with a huge one
-    for _ in range(min(most, block, 1 + state["epoch"] // 4)):  # short at first, for the curves' log axis
+    decay *= candidate.sample_blocks[0].correlation_steps(state.theta)
+    if state.iteration == 0 and state.epoch > WARM_UP:
+        state.damping = min(state.damping, squares)  # the last round may have ended with a huge one
+    for _ in range(min(most, block, 1 + state.epoch // 4)):  # short at first, for the curves' log axis
         # The residuals estimate the noise, and a decay of its variance is a normal prior on the weights.
-        step = levenberg.step(
-            blocks, state["theta"], state["damping"], decay * squares / rows, centre, spread
-        )
-        state["theta"], state["damping"], squares = step.theta, step.damping, step.squares
-        state["iteration"] += 1
+        step = levenberg.step(blocks, state.theta, state.damping, decay * squares / rows, centre, spread)
+        state.theta, state.damping, squares = step.theta, step.damping, step.squares
+        state.iteration += 1
         gains.append(step.gain)
         if not step.gain:
             return True
@@ -151,14 +173,14 @@ def _adam_round(candidate: Candidate, settings: dict[str, Any], seconds: float) 
     rates = settings["learning_rate"], settings["final_learning_rate"]
     adam = Adam(candidate.trainee, candidate.trainee.train, settings["epochs"], rates, seconds)
 
-    def advance(state: State, most: int) -> bool:
-        first = state["iteration"]
+    def advance(state: Progress, most: int) -> bool:
+        first = state.iteration
         last = adam.block_end(first)
-        moments = state["moments"] if first else np.zeros((2, candidate.size))
-        theta, moments = adam.run(state["theta"], moments, first, last)
+        moments = np.zeros((2, candidate.size)) if state.moments is None else state.moments
+        theta, moments = adam.run(state.theta, moments, first, last)
         if not np.isfinite(theta).all():
             return True
-        state.update(theta=theta.astype(np.float64), moments=moments, iteration=last)
+        state.theta, state.moments, state.iteration = theta.astype(np.float64), moments, last
         return False
 
     return Round("adam", adam.epochs, adam.epochs * adam.epoch_seconds, advance)

@@ -13,10 +13,10 @@ from typing import Self
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular, svd
 
+from locsymp.data.coverage import Coverage
 from locsymp.data.dataset import Pairs
 from locsymp.training.auto.noise import Noise
 from locsymp.training.auto.thinning import subset, subset_rows
-from locsymp.training.trainee import Trainee
 
 HIGHEST_DEGREE = 4
 MOST_TERMS = 220
@@ -72,16 +72,16 @@ class Surfaces:
         return self.monomials.gradients(states) @ self.coefficients
 
 
-def find_surfaces(trainee: Trainee, train: Pairs, validation: Pairs, noise: Noise) -> Surfaces | None:
+def find_surfaces(coverage: Coverage, train: Pairs, validation: Pairs, noise: Noise) -> Surfaces | None:
     """None unless the data come back to where they were, on trajectories that are thin in some direction."""
     rows = subset_rows(len(train), MOST_PAIRS)
     train, validation = train[rows], subset(validation, MOST_PAIRS)
-    n, angles = trainee.data.n, sorted(trainee.data.angles)
+    n, angles = train.starts.shape[1], sorted(coverage.angles)
     most_terms = min(MOST_TERMS, 0.4 * len(train))
     degrees = [
         each for each in range(2, HIGHEST_DEGREE + 1) if math.comb(n + len(angles) + each, each) <= most_terms
     ]
-    is_recurrent = np.median(trainee.coverage.distance(validation.ends)) < trainee.coverage.reach / 2
+    is_recurrent = np.median(coverage.distance(validation.ends)) < coverage.reach / 2
     if not degrees or not is_recurrent:
         return None
     monomials = Monomials.up_to(degrees[-1], n, angles)

@@ -1,8 +1,12 @@
 """Fewer and longer pairs, for recordings that are sampled more finely than a fit can use."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from locsymp.data.dataset import Pairs
+
+AnyPairs = TypeVar("AnyPairs", bound=Pairs)
 
 LONGEST_STRIDE = 64
 SIGNAL_OVER_NOISE = 1.5
@@ -52,7 +56,7 @@ def strided(pairs: Pairs, stride: int, enough: int) -> Pairs:
     return Pairs(pairs.starts[rows], pairs.ends[rows + stride - 1], steps)
 
 
-def subset(pairs: Pairs, enough: int) -> Pairs:
+def subset(pairs: AnyPairs, enough: int) -> AnyPairs:
     """About `enough` pairs, in windows spread evenly over all of them."""
     return pairs[subset_rows(len(pairs), enough)]
 

@@ -1,0 +1,288 @@
+"""From pieces to machine code, through LLVM. It takes a tenth of a second where Numba would take several.
+
+The code works on `lanes` states at once, and reads the order of the pieces from a table, so that one
+compilation serves every order, number of substeps and set of weights, and the inverse.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+from threading import Lock
+from typing import Any, NamedTuple
+
+import llvmlite.binding as llvm
+import numpy as np
+from llvmlite import ir
+
+from locsymp.kernels.formulas.formula import Neurons, Values, in_order
+from locsymp.kernels.formulas.plan import MOST_ITERATIONS, SETTLED, Piece
+
+LANES = 16  # states at once, or neurons of a single state
+_REAL, _WHOLE, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_PI_HEAD, _PI_TAIL = 3.1415926534682512, 1.2154201013012384e-10  # multiples of the head are exact
+_ROUNDER = 1.5 * 2**52  # adding it leaves the nearest whole number in the lowest bits
+_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
+_COMPILING = Lock()
+
+
+class Code(NamedTuple):
+    """`address` is that of step(state, h, memory, turns, count). The memory is `table * [*θ, 1][picks]`."""
+
+    address: int
+    table: np.ndarray
+    picks: np.ndarray
+    engine: Any  # owns the code
+
+
+def compiled(pieces: Sequence[Piece], weights: int, lanes: int) -> Code:
+    layers = [f.detail for f in in_order(m for each in pieces for m in each.moves) if f.kind == "neurons"]
+    tables, picks, places = [np.ones(weights)], [np.arange(weights)], {}
+    for layer in dict.fromkeys(layers):
+        places[layer] = sum(map(len, tables))
+        fixed = np.column_stack([layer.phases, layer.frequencies])
+        tables.append(_in_groups(np.hstack([fixed, layer.directions]), lanes))
+        picks.append(_in_groups(np.hstack([np.full(fixed.shape, -1), layer.weights]), lanes))
+    module = ir.Module()
+    _Writer(module, lanes, places).write_step(pieces)
+    with _COMPILING:
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        target = llvm.Target.from_default_triple().create_target_machine(
+            cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=1, jit=True
+        )
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(str(module), llvm.create_context()), target)
+        engine.finalize_object()
+        address = engine.get_function_address("step")
+    return Code(address, np.concatenate(tables), np.concatenate(picks), engine)
+
+
+def _in_groups(table: np.ndarray, lanes: int) -> np.ndarray:
+    """A row for each neuron; for a single state, in groups that put a neuron in each lane."""
+    size = LANES // lanes
+    padded = np.pad(table, ((0, -len(table) % size), (0, 0)))
+    return padded.reshape(-1, size, table.shape[1]).transpose(0, 2, 1).ravel()
+
+
+class _Value(NamedTuple):
+    """A number, or a vector of them, in the code that is being written."""
+
+    builder: ir.IRBuilder
+    value: Any
+
+    def __add__(self, other: Any) -> "_Value":
+        return self._with("fadd", other)
+
+    def __sub__(self, other: Any) -> "_Value":
+        return self._with("fsub", other)
+
+    def __mul__(self, other: Any) -> "_Value":
+        return self._with("fmul", other)
+
+    def _with(self, instruction: str, other: Any) -> "_Value":
+        emit = getattr(self.builder, instruction)
+        return self.alike(emit(self.value, self.alike(other).value, flags=["contract"]))
+
+    def alike(self, value: Any) -> "_Value":
+        if isinstance(value, float | int):
+            value = _constant(self.value.type, float(value))
+        return value if isinstance(value, _Value) else _Value(self.builder, value)
+
+    def compared(self, relation: str, other: Any) -> Any:
+        """False where either is NaN."""
+        return self.builder.fcmp_ordered(relation, self.value, self.alike(other).value)
+
+    def call(self, name: str) -> "_Value":
+        kind = self.value.type
+        suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+        return self.alike(
+            self.builder.call(_declared(self.builder, f"llvm.{name}.{suffix}", kind, kind), [self.value])
+        )
+
+    def sin(self, quarter_turns: int = 0) -> "_Value":
+        """The C library has no sine of vectors. This one takes out multiples of π, and sums the series."""
+        rounded = (
+            self * (1 / math.pi) + (quarter_turns / 2) + _ROUNDER
+            if quarter_turns
+            else self * (1 / math.pi) + _ROUNDER
+        )
+        multiple = rounded - _ROUNDER - quarter_turns / 2
+        rest = self - multiple * _PI_HEAD - multiple * _PI_TAIL
+        square = rest * rest
+        sine = reduce(lambda value, term: value * square + term, _SINE[-2::-1], self.alike(_SINE[-1])) * rest
+        kind, builder = self.value.type, self.builder
+        bits = ir.VectorType(_WHOLE, kind.count) if isinstance(kind, ir.VectorType) else _WHOLE
+        sign = builder.shl(builder.bitcast(rounded.value, bits), _constant(bits, 63))
+        return self.alike(builder.bitcast(builder.xor(builder.bitcast(sine.value, bits), sign), kind))
+
+
+class _Library:
+    sin = _Value.sin
+    cos = staticmethod(lambda x: x.sin(1))
+    exp = staticmethod(lambda x: x.call("exp"))
+    log = staticmethod(lambda x: x.call("log"))
+    abs = staticmethod(lambda x: x.call("fabs"))
+    sqrt = staticmethod(lambda x: x.call("sqrt"))
+    reciprocal = staticmethod(lambda x: x.alike(1)._with("fdiv", x))
+    tanh = staticmethod(lambda x: _Library.reciprocal((x * 2).call("exp") + 1) * -2 + 1)
+
+
+def _constant(kind: Any, value: float) -> ir.Constant:
+    return kind([value] * kind.count) if isinstance(kind, ir.VectorType) else kind(value)
+
+
+def _declared(builder: ir.IRBuilder, name: str, result: Any, argument: Any) -> ir.Function:
+    module = builder.module
+    return module.globals.get(name) or ir.Function(module, ir.FunctionType(result, [argument]), name)
+
+
+class _Loaded:
+    def __init__(self, load: Callable[[int], _Value]) -> None:
+        self.load = load
+
+    def __getitem__(self, index: int) -> _Value:
+        return self.load(index)
+
+
+class _Writer:
+    def __init__(self, module: ir.Module, lanes: int, places: dict[Neurons, int]) -> None:
+        self.lanes, self.places = lanes, places
+        signature = ir.FunctionType(ir.VoidType(), [*[_REAL.as_pointer()] * 4, _WHOLE])
+        self.function = ir.Function(module, signature, "step")
+        self.state, self.h, self.memory, self.turns, self.count = self.function.args
+        self.builder = ir.IRBuilder(self.function.append_basic_block())
+
+    def write_step(self, pieces: Sequence[Piece]) -> None:
+        builder, h = self.builder, self.load(self.h, 0, self.lanes)
+
+        def turn(index: Any, _: list[_Value]) -> tuple[list[_Value], Any]:
+            row = builder.gep(self.turns, [builder.mul(index, _WHOLE(3))])
+            which, share, constant = (self.load(row, column) for column in range(3))
+            step, end = h * self.spread(share) + self.spread(constant), self.function.append_basic_block()
+            choice = builder.switch(builder.fptosi(which.value, _WHOLE), end)
+            for case, piece in enumerate(pieces):
+                builder.position_at_end(self.function.append_basic_block())
+                choice.add_case(_WHOLE(case), builder.block)
+                self.write_piece(piece, step)
+                builder.branch(end)
+            builder.position_at_end(end)
+            return [], None
+
+        self.loop(self.count, [], turn)
+        builder.ret_void()
+
+    def write_piece(self, piece: Piece, step: _Value) -> None:
+        starts = {column: self.variable(column) for column in piece.moved}
+
+        def moves_at(at: dict[int, _Value]) -> list[_Value]:
+            return list(map(_Code(self, at, step), piece.moves))
+
+        moves = self.settled(starts, moves_at) if piece.is_implicit else moves_at(starts)
+        for (column, start), move in zip(starts.items(), moves, strict=True):
+            self.builder.store(
+                (start + move).value, self.pointer(self.state, column * self.lanes, self.lanes), 8
+            )
+
+    def settled(self, starts: dict[int, _Value], moves_at: Callable[..., list[_Value]]) -> list[_Value]:
+        """The moves of the midpoint rule, by iterating until they stop changing."""
+        builder, first = self.builder, next(iter(starts.values()))
+        size = reduce(_Value.__add__, (start.call("fabs") for start in starts.values())) + 1
+
+        def iterate(_: Any, carried: list[_Value]) -> tuple[list[_Value], Any]:
+            last, before_last, *old = carried
+            new = moves_at(
+                {column: starts[column] + move * 0.5 for column, move in zip(starts, old, strict=True)}
+            )
+            change = reduce(_Value.__add__, ((a - b).call("fabs") for a, b in zip(new, old, strict=True)))
+            is_rounding = builder.and_(
+                change.compared(">=", before_last), change.compared("<", size * SETTLED)
+            )
+            goes_on = builder.and_(change.compared(">", size * 1e-16), builder.not_(is_rounding))
+            bits = builder.bitcast(goes_on, ir.IntType(self.lanes))
+            return [change, last, *new], builder.icmp_unsigned("!=", bits, bits.type(0))
+
+        initial = [first.alike(math.inf)] * 2 + [first.alike(0)] * len(starts)
+        change, _, *moves = self.loop(_WHOLE(MOST_ITERATIONS), initial, iterate)
+        has_settled, nan = change.compared("<", size * SETTLED), first.alike(math.nan).value
+        return [first.alike(builder.select(has_settled, move.value, nan)) for move in moves]
+
+    def neurons(self, layer: Neurons, arguments: Sequence[_Value]) -> list[_Value]:
+        builder, group = self.builder, LANES // self.lanes
+        arguments = [self.spread(each, LANES) for each in arguments]
+        outputs = layer.directions.shape[1]
+        width = 1 + len(arguments) + outputs
+
+        def add(index: Any, sums: list[_Value]) -> tuple[list[_Value], Any]:
+            first = builder.add(builder.mul(index, _WHOLE(width * group)), _WHOLE(self.places[layer]))
+            row = builder.gep(self.memory, [first])
+            angle, *cells = (self.spread(self.load(row, cell * group, group), LANES) for cell in range(width))
+            for argument, frequency in zip(arguments, cells, strict=False):
+                angle = angle + argument * frequency
+            hidden = angle.sin()
+            return [
+                old + hidden * cell for old, cell in zip(sums, cells[len(arguments) :], strict=True)
+            ], None
+
+        sums = self.loop(_WHOLE(-(-len(layer.phases) // group)), [arguments[0].alike(0)] * outputs, add)
+        return sums if self.lanes == LANES else list(map(self.summed, sums))
+
+    def loop(
+        self, count: Any, initial: list[_Value], body: Callable[..., tuple[list[_Value], Any]]
+    ) -> list[_Value]:
+        """Repeat `carried, goes_on = body(index, carried)`, at least once. `goes_on` may be None."""
+        builder, before, top = self.builder, self.builder.block, self.function.append_basic_block()
+        builder.branch(top)
+        builder.position_at_end(top)
+        firsts = [_WHOLE(0), *(each.value for each in initial)]
+        index, *carried = joins = [builder.phi(each.type) for each in firsts]
+        results, goes_on = body(index, [_Value(builder, each) for each in carried])
+        following = builder.add(index, _WHOLE(1))
+        for join, first, later in zip(
+            joins, firsts, [following, *(each.value for each in results)], strict=True
+        ):
+            join.add_incoming(first, before)
+            join.add_incoming(later, builder.block)
+        is_short, after = builder.icmp_signed("<", following, count), self.function.append_basic_block()
+        builder.cbranch(is_short if goes_on is None else builder.and_(is_short, goes_on), top, after)
+        builder.position_at_end(after)
+        return results
+
+    def variable(self, column: int) -> _Value:
+        return self.load(self.state, column * self.lanes, self.lanes)
+
+    def pointer(self, base: Any, index: int, lanes: int) -> Any:
+        pointer = self.builder.gep(base, [_WHOLE(index)])
+        return (
+            pointer if lanes == 1 else self.builder.bitcast(pointer, ir.VectorType(_REAL, lanes).as_pointer())
+        )
+
+    def load(self, base: Any, index: int, lanes: int = 1) -> _Value:
+        return _Value(self.builder, self.builder.load(self.pointer(base, index, lanes), align=8))
+
+    def spread(self, number: _Value, lanes: int | None = None) -> _Value:
+        """In every lane, unless it is a vector already."""
+        lanes = lanes or self.lanes
+        if lanes == 1 or isinstance(number.value.type, ir.VectorType):
+            return number
+        first = self.builder.insert_element(ir.VectorType(_REAL, lanes)(ir.Undefined), number.value, _LANE(0))
+        return self.shuffled(_Value(self.builder, first), [0] * lanes)
+
+    def shuffled(self, vector: _Value, lanes: Sequence[int]) -> _Value:
+        mask = ir.VectorType(_LANE, len(lanes))(list(lanes))
+        return _Value(self.builder, self.builder.shuffle_vector(vector.value, vector.value, mask))
+
+    def summed(self, vector: _Value) -> _Value:
+        while (count := vector.value.type.count) > 1:
+            vector = self.shuffled(vector, range(count // 2)) + self.shuffled(
+                vector, range(count // 2, count)
+            )
+        return _Value(self.builder, self.builder.extract_element(vector.value, _LANE(0)))
+
+
+class _Code(Values):
+    """Evaluating a formula writes the code that computes it, with the values `at` in place of the state's."""
+
+    def __init__(self, writer: _Writer, at: dict[int, _Value], step: _Value) -> None:
+        variables: Any = _Loaded(lambda column: at[column] if column in at else writer.variable(column))
+        weights = _Loaded(lambda index: writer.spread(writer.load(writer.memory, index)))
+        super().__init__(_Library, variables, weights, step)
+        self.number, self.neurons = step.alike, writer.neurons  # type: ignore[method-assign,assignment]

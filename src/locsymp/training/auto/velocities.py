@@ -1,0 +1,108 @@
+"""Velocities for a record of positions: those with which a law's own steps go through the positions."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from locsymp.data.dataset import Pairs
+from locsymp.data.velocities import DEGREE, completed
+from locsymp.kernels.formulas.formula import Formula
+from locsymp.training.auto.noise import Noise
+from locsymp.training.auto.steps import Steps
+from locsymp.training.auto.task import DrivenPairs, Task
+from locsymp.training.laws.discovery import Discovery
+from locsymp.training.laws.refinement import Driven, refined
+from locsymp.training.laws.splitting import Split, split
+
+SURE = 1e-3  # how much less a position is in doubt than a velocity
+ROUNDS = 2
+MEMORY = 10_000
+NOISY_DEGREE = 6
+MOST_NUMBERS = 5e6  # in the smoother's band
+
+
+def first_estimate(positions: Task) -> Task:
+    """From polynomials through the positions, which with noise are fitted to as many as stay smooth."""
+    n, noise = positions.n, positions.noise
+    window = (
+        int(np.clip(3 * (noise.size / 1e-2) ** (1 / 7) / _true_step(positions), 9, 201)) if noise.size else 0
+    )
+    data = completed(positions.data, NOISY_DEGREE if noise.size else DEGREE, window)
+    task = replace(positions, data=data)
+    shape = np.append(SURE * np.ones(n), np.ones(n))
+    if not noise.size:
+        return replace(task, known_noise=Noise(0.0, shape))
+    sizes = noise.size * noise.shape * positions.scaling.scale / task.scaling.scale[:n]
+    sizes = np.append(sizes, 10 * sizes / task.step / window**1.5)
+    size = math.sqrt(np.mean(sizes**2))
+    return replace(task, known_noise=Noise(size, sizes / size))
+
+
+def with_velocities(task: Task, own: Sequence[Formula]) -> Task:
+    """The law and the velocities in turn, for as long as the polynomials' own error explains the change."""
+    if task.noise.size or task.train.starts.size * task.n * 3 > MOST_NUMBERS:
+        return task  # refining a law estimates them along with it
+    half = task.n // 2
+    positions = replace(
+        task.data,
+        train=_first(task.data.train, half),
+        validation=_first(task.data.validation, half),
+        names=task.data.names[:half],
+        vectors=(),
+    )
+    first = task.data.train.starts
+    doubt = np.median(
+        np.abs(completed(positions, DEGREE - 2).train.starts - first)[:, half:] / task.scaling.scale[half:]
+    )
+    for _ in range(ROUNDS):
+        found = Discovery(task, own)
+        for _ in found.search(4.0):
+            pass
+        if found.is_exact:
+            break
+        found = found.coarser(0.5)
+        law = split(found.variables, found.terms, 1e-4 * found.error)
+        steps = refined(task, law, MEMORY)
+        try:
+            while True:
+                next(steps)
+        except StopIteration as end:
+            law = law._replace(theta=end.value)
+        train, validation = (
+            _smoothed(task, law, *each)
+            for each in ((task.train, task.data.train), (task.validation, task.data.validation))
+        )
+        if not np.median(np.abs(train.starts - first)[:, half:] / task.scaling.scale[half:]) < 3 * doubt:
+            break
+        task = replace(task, data=replace(task.data, train=train, validation=validation))
+    return task
+
+
+def _true_step(task: Task) -> float:
+    """How far a step goes without its noise."""
+    later = np.flatnonzero(task.train.continues())
+    moves = task.train.ends - task.train.starts
+    return math.sqrt(
+        max(
+            np.mean(moves**2) + 2 * min(np.mean(moves[later] * moves[later - 1]), 0), task.noise.size**2 / 100
+        )
+    )
+
+
+def _first(pairs: Pairs, count: int) -> Pairs:
+    return replace(pairs, starts=pairs.starts[:, :count], ends=pairs.ends[:, :count])
+
+
+def _smoothed(task: Task, law: Split, scaled: DrivenPairs, given: Pairs) -> Pairs:
+    backend, half = Driven(task.runner(law.plan), scaled.drive), task.n // 2
+    starts = Steps(backend, scaled, 1, task.noise.shape).smoothed(law.theta, MEMORY).pairs.starts  # type: ignore[arg-type]
+    ends = backend.rollout(law.theta, starts, scaled.steps[None])[1]
+    later = np.flatnonzero(scaled.continues())
+    ends[later - 1] = starts[later]
+    starts, ends = (
+        np.hstack([old[:, :half], (new * task.scaling.scale + task.scaling.offset)[:, half:]])
+        for old, new in ((given.starts, starts), (given.ends, ends))
+    )
+    return replace(given, starts=starts, ends=ends)

@@ -1,0 +1,206 @@
+"""Neurons for what a law's terms leave over: functions of a distance, of one variable, or of several."""
+
+import math
+from collections.abc import Generator, Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from locsymp.kernels.formulas.formula import ONE, Formula, Values, variable
+from locsymp.training.auto.ridge import Solution, best_layer, most_neurons, random_layer, ridge
+from locsymp.training.auto.task import Columns
+from locsymp.training.auto.thinning import subset
+from locsymp.training.laws.dictionary import turned
+from locsymp.training.laws.discovery import EXACT, FEW, Discovery
+from locsymp.training.laws.paths import Paths
+from locsymp.training.laws.terms import Term, Terms, Waves, squared
+
+HARMONICS = 14  # of a function of one number, over twice its range
+FADING = 0.8  # of their amplitudes, from one to the next, as a logarithm
+PRECISE = 1e3 * EXACT  # functions of several variables come no closer
+MOST_CURVES = 30
+
+
+class Remainder(NamedTuple):
+    terms: Terms
+    share: float  # of the rates, which the neurons carry
+    error: float
+
+
+class _Fitter:
+    def __init__(self, found: Discovery, keeps_volume: bool) -> None:
+        self.found, self.variables, self.task, self.keeps_volume = (
+            found,
+            found.variables,
+            found.task,
+            keeps_volume,
+        )
+        self.paths = found.copy().paths
+        self.held = Paths(self.task, subset(self.task.validation, 500), len(self.paths.nodes))
+        self.held.follow(found.terms, 8)
+        for paths in self.paths, self.held:
+            paths.trust = np.sqrt(paths.trust)  # the law's errors are now what there is to learn
+
+    def solved(self, target: Columns, terms: list[Term]) -> Solution:
+        problems = [(paths.design(terms, target), paths.target(target)) for paths in (self.paths, self.held)]
+        self.task.work.spent += 4e-9 * len(self.paths.nodes) * len(self.paths.pairs) * problems[0][0].shape[1]
+        solution = ridge(problems[0], problems[1], self.task.work, free=sum(not term.waves for term in terms))
+        parts = np.split(solution.weights, np.cumsum([term.size for term in terms])[:-1])
+        return solution._replace(about=dict(zip(terms, parts, strict=True)))
+
+    def best(
+        self, target: Columns, known: list[Term], seconds: float
+    ) -> Generator[None, None, dict[Columns, Solution]]:
+        """For the whole vector, or else for each of its columns."""
+        radial = self.solved(target, known + curves) if (curves := list(self._radial(target))) else None
+        yield None
+        if radial and radial.error < PRECISE:
+            return {target: radial}
+        apart: dict[Columns, Solution] = {}
+        for column in target:
+            own = [
+                Term((column,), (t.shapes[t.columns.index(column)],)) for t in known if column in t.columns
+            ]
+            if radial and self.keeps_volume and not all(term.is_shear for term in own):
+                return {target: radial}
+            rival = radial.error if radial else math.inf
+            apart[column,] = yield from self._of_column(
+                column, target, list(dict.fromkeys(own)), seconds / len(target), rival
+            )
+            if radial and apart[column,].error > 10 * radial.error:
+                return {target: radial}
+        return (
+            {target: radial}
+            if radial and radial.error < 2 * np.mean([each.error for each in apart.values()])
+            else apart
+        )
+
+    def _of_column(
+        self, column: int, target: Columns, known: list[Term], seconds: float, rival: float
+    ) -> Generator[None, None, Solution]:
+        most = most_neurons(len(self.paths.pairs), seconds / 3)
+
+        def layer(inputs: Sequence[int], size: int, frequency: float) -> Solution:
+            periodic = [place for place, each in enumerate(inputs) if each in self.task.periodic]
+            neurons = random_layer(size, len(inputs), frequency, self.task.seed, periodic)
+            waves = Waves.of(tuple(map(variable, inputs)), *neurons, np.ones(size))
+            return self.solved((column,), [*known, Term((column,), (ONE,), waves=waves)])
+
+        choices = self._choices_of_inputs(column, target)
+        inputs = (
+            min(choices, key=lambda each: layer(each, min(100, most), 0.7).error)
+            if len(choices) > 1
+            else choices[0]
+        )
+        best = self.solved((column,), known + list(self._curves(column, inputs, most)))
+        if best.error < PRECISE or (len(inputs) == 1 and best.error < math.inf):
+            return best
+        other = yield from best_layer(lambda *sizes: layer(inputs, *sizes), most, min(best.error, rival) / 30)
+        return other if other.error < best.error / 1.5 else best
+
+    def _choices_of_inputs(self, column: int, target: Columns) -> list[tuple[int, ...]]:
+        count, mechanics = self.variables.count, self.task.mechanics
+        shares = self.found.shares(target)
+        choices = [
+            [each for each in shares if shares[each] > least * max(shares.values())][:FEW]
+            for least in (1e-2, 0)
+        ]
+        if mechanics and column in mechanics[1] and len(mechanics[0]) <= FEW:
+            choices.append([*mechanics[0], *range(self.task.n, count)])
+        if count <= FEW or not shares:
+            choices.append(list(range(count)))
+        allowed = (tuple(sorted(set(each) - {column} if self.keeps_volume else each)) for each in choices)
+        return [each for each in dict.fromkeys(allowed) if each] or [((column + 1) % count,)]
+
+    def _curves(self, column: int, inputs: Sequence[int], most: int) -> Iterator[Term]:
+        """Functions of each input, and of the differences of those in like units, as between neighbours."""
+        variables, mechanics = self.variables, self.task.mechanics
+        place = mechanics[0][mechanics[1].index(column)] if mechanics and column in mechanics[1] else None
+        plain = [each for each in inputs if each < len(variables.given)]
+        curves = [(variable(each), each in self.task.periodic) for each in inputs] + [
+            (variables.given[a] - variables.given[b], False)
+            if a in variables.plain
+            else (variable(a) - variable(b), True)
+            for a, b in combinations(plain, 2)
+            if place in (None, a, b)
+            and (a in variables.plain) == (b in variables.plain)
+            and abs(math.log(variables.scales[a] / variables.scales[b])) < 2
+        ]
+        for argument, is_angle in curves[: min(MOST_CURVES, max(5, most // HARMONICS))]:
+            yield Term((column,), (ONE,), waves=self._curve(argument, is_angle))
+
+    def _radial(self, target: Columns) -> Iterator[Term]:
+        if len(target) == 1:
+            return
+        variables, values = self.variables, self.paths.values()
+        for apart in variables.separations(target):
+            square = squared(apart)
+            waves, factor = self._curve(square.of("log")), square**-1 * math.sqrt(np.median(values(square)))
+            terms = [variables.along(target, apart, factor, 0, waves=waves)]
+            if len(target) == 2 and square.reads & set(target):
+                terms.append(variables.along(target, turned(apart), factor, 0, waves=waves, is_planar=True))
+            yield from (term for term in terms if term.keeps_volume or not self.keeps_volume)
+
+    def _curve(self, argument: Formula, is_angle: bool = False) -> Waves:
+        """A Fourier series whose period is twice the range, so that the ends are free."""
+        values = Values(np, self.paths.states)(argument)
+        low, high = (-math.pi / 2, math.pi / 2) if is_angle else (float(values.min()), float(values.max()))
+        harmonics = np.arange(1, 2 * HARMONICS + 2) // 2
+        phases = np.pi / 2 * (np.arange(len(harmonics)) % 2 == 0)
+        unit = (argument - (low + high) / 2) * (math.pi / (high - low or 1))
+        return Waves.of((unit,), harmonics[:, None].astype(float), phases, np.exp(-FADING * harmonics))
+
+
+def with_remainder(
+    found: Discovery, core: Discovery, keeps_volume: bool, seconds: float
+) -> Generator[None, None, Remainder]:
+    """Neurons beside the few terms of `core`, wherever all those `found` are not exact."""
+    fitter, terms = _Fitter(found, keeps_volume), Terms()
+    targets = [
+        target for target, fit in found.fits.items() if not fit.is_exact and target in found.variables.targets
+    ]
+    fits: dict[Columns, Terms] = {}
+    for target, fit in found.fits.items():
+        if target in targets and found.task.work.left > 0:
+            share = seconds * len(target) / sum(map(len, targets))
+            known = list(core.fits[target].terms) if target in core.fits else []
+            solutions = yield from fitter.best(target, known, share)
+            plain = np.mean(
+                np.abs(
+                    fitter.held.design(list(fit.terms), target) @ np.ravel(list(fit.terms.values()))
+                    - fitter.held.target(target)
+                )
+            )
+            if np.mean([each.error for each in solutions.values()]) < 0.8 * plain:
+                fits |= {columns: each.about for columns, each in solutions.items()}
+                continue
+        terms |= fit.terms
+
+    def all_terms() -> Terms:
+        return terms | {term: weights for each in fits.values() for term, weights in each.items()}
+
+    def error() -> float:
+        return float(np.median(np.linalg.norm(fitter.paths.errors(all_terms()), axis=0)))
+
+    for _ in range(3):  # where samples are few or far apart, the paths were what limited the fit
+        if (
+            not fits
+            or np.median(fitter.paths.doubt * fitter.paths.pairs.steps) < error()
+            or found.task.work.left < 0
+        ):
+            break
+        for paths in fitter.paths, fitter.held:
+            paths.follow(all_terms(), 4)
+            paths.trust = np.sqrt(paths.trust)
+            yield None
+        fits = {columns: fitter.solved(columns, list(each)).about for columns, each in fits.items()}
+    neurons = {term: weights for term, weights in all_terms().items() if term.waves}
+    rates = [fitter.paths.rates(each, fitter.paths.states[:, :1]) for each in (neurons, all_terms())]
+    return Remainder(
+        all_terms(),
+        float(
+            np.max(np.linalg.norm(rates[0], axis=(1, 2)) / (np.linalg.norm(rates[1], axis=(1, 2)) + 1e-300))
+        ),
+        error(),
+    )

@@ -1,0 +1,1 @@
+"""Models of the whole step: generating functions, and the pieces around them that maps need."""

@@ -1,0 +1,141 @@
+"""model=generating: a symplectic step near the identity; then, as the data need, friction or a density."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from locsymp.networks.composition import Composition, GeneratingFunction, Map
+from locsymp.training.auto.contest import Contest
+from locsymp.training.auto.ridge import Solution
+from locsymp.training.auto.settings import Settings
+from locsymp.training.auto.task import Task
+from locsymp.training.maps.pieces import with_density, with_friction
+from locsymp.training.maps.probe import form_of
+from locsymp.training.maps.sandwich import Outer, Sandwich
+
+SECONDS = 7.0  # for the last and largest layer
+TRIAL_NEURONS = 60  # for each plane
+DEGREES = (3, 5, 7)  # of a change of coordinates
+WORTH_GROWING = 300  # times the best error so far, which a small layer may have
+
+
+def propose(contest: Contest, settings: Settings) -> Iterator[None]:
+    task = contest.task
+    offer_start(contest, GeneratingFunction)
+    if task.n % 2 or (task.is_map and contest.best and not contest.best.verdict.objection):
+        return
+    plain = Sandwich.of(task, Outer(task.n, usual_forms(task, settings)[0], np.zeros(0)))
+    if task.n > 2:
+        plain = yield from _with_best_form(contest, plain, settings)
+    yield from with_freedoms(contest, GeneratingFunction, "a generating function", plain)
+
+
+def offer_start(contest: Contest, kind: type[Composition]) -> None:
+    """A linear solve has no use for a start, but must beat it."""
+    if isinstance(network := contest.task.start and contest.task.start.network, kind):
+        contest.offer(
+            "the start",
+            contest.task.model(kind, network.plan, network.theta.numpy(force=True), network.keeps),
+            "none",
+        )
+
+
+def usual_forms(task: Task, settings: Settings) -> list[np.ndarray]:
+    """J for the declared pairs, or else for each usual layout, canonical in the user's units."""
+    forms = []
+    for pairs in (
+        [settings.pairs] if settings.pairs else [list(zip(*each, strict=True)) for each in task.layouts]
+    ):
+        sizes = 1 / np.prod(task.scaling.scale[np.array(pairs)], axis=1)
+        forms.append(form_of(task.n, pairs, sizes / sizes.max()))
+    return forms
+
+
+def _with_best_form(contest: Contest, plain: Sandwich, settings: Settings) -> Generator[None, None, Sandwich]:
+    """A usual form, unless one that the data's slopes keep does clearly better, as with masses or mixed
+    variables.
+    """
+    task, layer = contest.task, plain.layer(min(TRIAL_NEURONS * plain.task.n // 2, 300), 0.3)
+    usual = [plain.with_form(form) for form in usual_forms(task, settings)]
+    errors = [each.solved(layer).error for each in usual]
+    yield None
+    best, entries = usual[int(np.argmin(errors))], settings.pairs or list(combinations(range(task.n), 2))
+    if task.n > 12 and not settings.pairs:
+        entries = [(int(a), int(b)) for a, b in np.argwhere(np.triu(best.outer.form != 0))]
+    own = replace(plain.with_form(contest.probe.form(entries)), free_entries=tuple(entries)).form_tuned(layer)
+    return own if own.solved(layer).error < min(errors) / 2 else best
+
+
+def with_freedoms(contest: Contest, kind: type[Composition], name: str, plain: Sandwich) -> Iterator[None]:
+    """Small layers show which outer pieces pay. Those that may win get a large one."""
+    task, trials = contest.task, dict[str, tuple[Sandwich, Solution]]()
+    trials["symplectic"] = yield from _trial(plain)
+    plain = trials["symplectic"][0]
+    if contest.wants("friction") or (
+        task.is_map and contest.allows("friction") and _shrinks(plain, trials["symplectic"][1])
+    ):
+        trials["friction"] = yield from _trial(replace(plain, outer=with_friction(task, plain.outer)))
+    if contest.wants("density") or (
+        task.is_map and contest.allows("density") and _shrinks(plain, trials["symplectic"][1])
+    ):
+        for keeps, (base, before) in list(trials.items()):
+            if keeps == "friction" and not (
+                contest.friction or before.error < 0.7 * trials["symplectic"][1].error
+            ):
+                continue
+            keeps = "density" if keeps == "symplectic" else keeps
+            for degree in DEGREES if task.n == 2 else DEGREES[: 1 * (task.n <= 6)]:
+                trial = yield from _trial(replace(base, outer=with_density(task, base.outer, degree)))
+                if (
+                    (keeps == "density" and keeps not in trials)
+                    or trial[1].error < 0.7 * trials[keeps][1].error
+                    or (contest.density and degree == DEGREES[0])
+                ):
+                    trials[keeps] = trial
+                else:
+                    break
+    forced = [
+        keeps
+        for keeps in trials
+        if keeps == ("friction" if contest.friction else "density" if contest.density else "")
+    ]
+    least = min(solution.error for _, solution in trials.values())
+    chosen = forced or [keeps for keeps, (_, solution) in trials.items() if solution.error <= 3 * least][:2]
+    for keeps in dict.fromkeys(["symplectic", *chosen]):
+        sandwich, solution = trials[keeps]
+        if (
+            keeps in chosen
+            and solution.error < WORTH_GROWING * contest.step_error * 100
+            and task.work.left > 0
+        ):
+            seconds = min(SECONDS, task.work.left / 3)
+            sandwich = yield from sandwich.tuned(solution.about, seconds / 2)
+            solution = min(
+                sandwich.solved(solution.about),
+                (yield from sandwich.best(seconds, contest.step_error)),
+                key=lambda each: each.error,
+            )
+            if sandwich.free_entries:
+                sandwich = sandwich.form_tuned(solution.about)
+                solution = sandwich.solved(solution.about)
+        if solution.error < 10 * contest.step_error or not contest.best:
+            model = task.model(kind, *sandwich.plan(solution, task.step if kind is Map else 1.0), keeps)
+            label = {"friction": " with friction", "density": " in coordinates of its own"}.get(keeps, "")
+            contest.offer(
+                f"{name}{label}, with {len(solution.weights):,} neurons", model, "linear least squares"
+            )
+        yield None
+
+
+def _trial(sandwich: Sandwich) -> Generator[None, None, tuple[Sandwich, Solution]]:
+    size = min(TRIAL_NEURONS * sandwich.task.n // 2, 200, sandwich.pairs.starts.size // 4 + 1)
+    sandwich = yield from sandwich.tuned(sandwich.layer(size, 0.6 if sandwich.task.n == 2 else 0.3), 1.5)
+    return sandwich, (yield from sandwich.best(0.4))
+
+
+def _shrinks(sandwich: Sandwich, solution: Solution) -> bool:
+    """Whether what the outer pieces leave of a map changes volume. The map itself turns too far to tell."""
+    probe = sandwich.probe()
+    return probe.changes_volume and probe.error < solution.error

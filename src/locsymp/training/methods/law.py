@@ -1,0 +1,158 @@
+"""model=law: a few terms; then, as the data need, neurons beside them, friction or a density."""
+
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from locsymp.networks.composition import Law
+from locsymp.networks.model import Model
+from locsymp.training.auto.contest import Contest
+from locsymp.training.auto.settings import Settings
+from locsymp.training.auto.subject import Subject
+from locsymp.training.auto.task import Task
+from locsymp.training.laws.discovery import Discovery
+from locsymp.training.laws.lagrangian import lagrangian
+from locsymp.training.laws.refinement import refined
+from locsymp.training.laws.remainder import with_remainder
+from locsymp.training.laws.splitting import Split, split
+from locsymp.training.laws.terms import Variables
+
+PRICES = (0.06, 0.2, 0.5)  # for ever fewer terms, as the share of the squares that each must remove
+CORE_PRICE = 2.3
+MEMORIES = (10_000, 10)  # steps over which errors count together
+MOST_TERMS_TO_REFINE = 120  # without noise
+HOPELESS = 0.5  # of a step's move
+REFINING_COSTS = 1.5  # exact starts suit the plain fit, unless a bias of it adds up
+OPTIMISER = "sparse regression"
+
+
+def propose(contest: Contest, settings: Settings) -> Iterator[None]:
+    task = contest.task
+    if task.start and isinstance(task.start.network, Law):
+        yield from _continued(contest, task.start.network)
+    found = Discovery(task, settings.terms)
+    yield from found.search(0.1 * task.work.left if task.is_map else 0.45 * task.work.left)
+    kept = found
+    if not found.keeps_volume:
+        planar = found.with_planes()
+        sheared = None if planar and planar.is_exact else found.with_shears()
+        kept = planar if planar and (not sheared or 1.5 * planar.error < sheared.error) else sheared or found
+        yield None
+    coarsest = yield from _with_ever_more_terms(contest, kept)
+    if kept is not found and (found.error < kept.error / 3 or contest.wants("friction")):
+        yield from _with_ever_more_terms(contest, found)
+    if contest.friction and found.keeps_volume:
+        yield from _offered(
+            contest,
+            "a law with friction",
+            split(found.variables, found.with_friction(), found.error),
+            found.error,
+        )
+    for with_friction in (False, True):
+        if task.work.left > 0 and contest.wants("friction" if with_friction else "density"):
+            for price in (0.02,) if task.noise.size else (0.3, 0.02):
+                if not contest.is_decided and (law := lagrangian(found, with_friction, price)):
+                    yield from _offered(contest, "a Lagrangian", law, found.error)
+    if (
+        found.is_exact
+        or task.is_map
+        or (found.error > HOPELESS * task.step * task.n**0.5 and not task.noise.size)
+    ):
+        return
+    for start, keeps_volume in (kept, True), (found, False):
+        if task.work.left > 0 and not contest.is_decided and (keeps_volume or contest.wants("nothing")):
+            left = yield from with_remainder(
+                start, coarsest.core(CORE_PRICE), keeps_volume, min(12, 0.4 * task.work.left)
+            )
+            if left.share:
+                _offer(
+                    contest,
+                    "a law with neurons for its remainder",
+                    split(start.variables, left.terms, left.error),
+                    left.share,
+                )
+
+
+def standstill(task: Task) -> Model:
+    """The law with no terms, which stands for the model until there is one."""
+    law = split(Variables(task), {}, 1.0)
+    return task.model(Law, law.plan, law.theta, law.keeps, 1.0)
+
+
+def _with_ever_more_terms(contest: Contest, found: Discovery) -> Generator[None, None, Discovery]:
+    """The fewest first, as a later one must be clearly better. Returns the coarsest."""
+    task, versions = contest.task, [found]
+    for price in () if found.is_exact or task.noise.size or (task.work.left < 0 and contest.best) else PRICES:
+        versions.insert(0, versions[0].coarser(price))
+        yield None
+    for version in {frozenset(each.terms): each for each in versions}.values():
+        law = split(found.variables, version.terms, version.error)
+        yield from _offered(
+            contest,
+            f"a law of {len(version.terms):,} term{'s' * (len(version.terms) != 1)}",
+            law,
+            version.error,
+            not version.is_exact,
+        )
+    return versions[0]
+
+
+def _offered(contest: Contest, name: str, law: Split, error: float, can_gain: bool = True) -> Iterator[None]:
+    """As it is, and refined through its own step. With noise only the latter is unbiased."""
+    task = contest.task
+    is_noisy = task.noise.size > 0 or task.data.positions_only
+    is_affordable = is_noisy or len(law.theta) <= MOST_TERMS_TO_REFINE
+    memories = (
+        MEMORIES
+        if can_gain
+        and is_affordable
+        and task.work.left > 0
+        and error < HOPELESS * task.step * task.n**0.5 + 3 * task.noise.size * task.n**0.5
+        else ()
+    )
+    if not (task.noise.size and memories):
+        _offer(contest, name, law)
+    for memory in memories[: 1 + is_noisy]:
+        if memory == MEMORIES[0] or not contest.is_decided:
+            theta = yield from refined(task, law, memory)
+            _offer(contest, name, law._replace(theta=theta), handicap=1.0 if is_noisy else REFINING_COSTS)
+    yield None
+
+
+def _offer(
+    contest: Contest, name: str, law: Split, share: float | None = None, handicap: float = 1.0
+) -> None:
+    """`share` is that of the rates which the readable terms leave over; by default, the error beyond the
+    noise.
+    """
+    task = contest.task
+    subject = Subject(task, task.model(Law, law.plan, law.theta, law.keeps).network, task.scaling)
+    if share is None:
+        errors = (
+            np.median(np.abs(subject.errors(task.train[:: 1 + len(task.train) // 1000])), axis=0) / 0.6745
+        )
+        share = float(
+            np.nan_to_num(np.sqrt(np.mean(np.maximum(errors**2 - 3 * subject.noise**2, 0))), nan=1)
+            / task.step
+        )
+        share = 0.0 if task.noise.size and share * task.step < task.noise.size else share
+    keeps = law.keeps
+    if (
+        keeps == "friction"
+        and not contest.friction
+        and -subject.volume_changes.mean() < subject.volume_changes.std() / 4
+    ):
+        keeps = "friction" if law.plan.frame else "nothing"
+    contest.offer(name, task.model(Law, law.plan, law.theta, keeps, share), OPTIMISER, handicap=handicap)
+
+
+def _continued(contest: Contest, network: Law) -> Iterator[None]:
+    law = Split(network.plan, network.theta.numpy(force=True), network.keeps)
+    share = network.settings["remainder"] if network.plan.has_neurons else None
+    _offer(contest, "the start", law, share)
+    if not network.plan.has_neurons:
+        _offer(
+            contest,
+            "the start, refined",
+            law._replace(theta=(yield from refined(contest.task, law, MEMORIES[0]))),
+        )

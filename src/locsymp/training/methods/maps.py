@@ -1,0 +1,54 @@
+"""model=map: kicks and drifts; or the large part of a map taken out exactly, and a generating function
+for the rest.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from locsymp.networks.composition import Map
+from locsymp.training.auto.contest import Contest
+from locsymp.training.auto.settings import Settings
+from locsymp.training.maps.kicks import kicks
+from locsymp.training.maps.sandwich import Outer, Sandwich
+from locsymp.training.maps.twists import along_angles, around_a_centre
+from locsymp.training.methods.generating import TRIAL_NEURONS, offer_start, usual_forms, with_freedoms
+
+MOST_VARIABLES = 12
+SHORTEST_STEP = 0.25  # nearer the identity, a generating function needs no help
+
+
+def propose(contest: Contest, settings: Settings) -> Iterator[None]:
+    task, is_named = contest.task, settings.methods == ("map",)
+    offer_start(contest, Map)
+    if not is_named and not (task.has_one_step and task.n <= MOST_VARIABLES and task.step > SHORTEST_STEP):
+        return
+    plain = Sandwich.of(task, Outer(task.n, np.eye(task.n), np.zeros(0)))
+    for with_friction in (False, True):
+        if not with_friction or (
+            contest.allows("friction") and not contest.is_decided and task.is_map and task.n <= 4
+        ):
+            plan, theta, shrinks = yield from kicks(task, plain.pairs, settings.terms, with_friction)
+            if shrinks == with_friction:
+                contest.offer(
+                    "a map of kicks",
+                    task.model(Map, plan, theta, "friction" if shrinks else "volume"),
+                    "sparse regression",
+                )
+    if task.n % 2 or contest.is_decided or task.work.left < 0 or not (task.is_map or is_named):
+        return
+    form = usual_forms(task, settings)[0]
+    outer = (
+        along_angles(task, plain.pairs, form)
+        if task.data.angles
+        else (yield from around_a_centre(task, plain.pairs))
+    )
+    if outer:
+        twisted = replace(plain, outer=outer)
+        twisted = yield from twisted.tuned(twisted.layer(0, 1.0), 1.0)
+        if outer.frame and task.n > 2:
+            twisted = twisted.with_planes_weighed(
+                usual_forms(task, settings), twisted.layer(TRIAL_NEURONS * task.n // 2, 0.2)
+            )
+        yield from with_freedoms(contest, Map, "a twist and a generating function", twisted)
