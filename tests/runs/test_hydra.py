@@ -147,6 +147,9 @@ def test_optuna_runs_its_trials_and_resumes(locsymp, here, tiny, monkeypatch):
         == losses[f"recipe.learning_rate={rate},model.m={m},seed=0"]
     )
 
+    unmeasured = locsymp(*command, "objective=unstable_time", "hydra.sweeper.max_failure_rate=0")
+    assert (unmeasured.code, "objective unstable_time is null" in unmeasured.text) == (1, True)
+
 
 def test_hydras_own_sweeper_and_launcher_work(locsymp, here, tiny, monkeypatch):
     monkeypatch.setattr("locsymp.reporting.summary.average_figures", lambda *_: [])

@@ -91,6 +91,7 @@ def _carry_out(argv: list[str], args: argparse.Namespace) -> None:
     overrides = admitted(config_loader(main_folder, *others), args.config_name, args.overrides, args.multirun)
     composer = overrides.composer
     if not args.cfg:
+        flags = [flag for flag in flags if flag != "--resolve"]  # a run resolves anyway
         if overrides.is_grid:
             start_fork_server()
         with importable([main_folder, *others]):  # for hydra.callbacks

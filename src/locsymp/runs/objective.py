@@ -7,6 +7,7 @@ from typing import Any
 
 from locsymp.errors import InputError, one_of
 from locsymp.reporting.meanings import meaning
+from locsymp.runs.mistakes import JobFailed
 
 _OF_TRAINING = ("train_seconds", "epochs", "parameters")
 _USUAL = ("val_loss", "train_loss", "solution_error", "rollout_error", "trusted_time", *_OF_TRAINING)
@@ -23,8 +24,10 @@ def objective_names(config: Mapping[str, Any]) -> list[str]:
     return names
 
 
-def objective(config: Mapping[str, Any], metrics: Mapping[str, Any]) -> float | list[float]:
-    """A metric that is null gives NaN, which no sweeper takes for good, whichever way it optimises.
+def objective(
+    config: Mapping[str, Any], metrics: Mapping[str, Any], is_compared: bool = False
+) -> float | list[float]:
+    """A metric that is null gives NaN. That fails the job if it `is_compared`, since NaN would end Optuna.
 
     >>> objective({"objective": ["epochs", "solution_error"]}, {"epochs": 5, "solution_error": None})
     [5.0, nan]
@@ -33,5 +36,8 @@ def objective(config: Mapping[str, Any], metrics: Mapping[str, Any]) -> float | 
     found = [
         numbers[one_of("The run is saved, but objective", name, numbers)] for name in objective_names(config)
     ]
+    if is_compared and None in found:
+        name = objective_names(config)[found.index(None)]
+        raise JobFailed(f"The run is saved, but its objective {name} is null, as after a blow-up.")
     values = [math.nan if value is None else float(value) for value in found]
     return values if isinstance(config.get("objective"), list) else values[0]

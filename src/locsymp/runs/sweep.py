@@ -147,12 +147,13 @@ class Sweep:
         folder = RunFolder(self._folder / name)
         returned = JobReturn([*point.overrides.values()], OmegaConf.create(point.config))
         returned.working_dir, returned.task_name = str(folder.path), self._config.hydra.job.name
-        if self._failures[name] and not folder.is_finished():
-            returned.status = JobStatus.FAILED
-            returned.return_value = JobFailed(f"{name}: {self._failures[name]}")
-        else:
+        try:
+            if not folder.is_finished():
+                raise JobFailed(self._failures[name])
+            returned.return_value = objective(point.config, folder.metrics(), is_compared=True)
             returned.status = JobStatus.COMPLETED
-            returned.return_value = objective(point.config, folder.metrics())
+        except JobFailed as failure:
+            returned.return_value, returned.status = JobFailed(f"{name}: {failure}"), JobStatus.FAILED
         return returned
 
 

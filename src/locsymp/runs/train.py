@@ -55,7 +55,7 @@ def train(config: DictConfig, assignment: Assignment | None = None) -> float | l
         raise
     if failure := folder.failure():
         raise JobFailed(f"{failure}\nThe last good weights are in {folder.model}" if is_alone else failure)
-    return objective(settings, folder.metrics())
+    return objective(settings, folder.metrics(), is_compared=not is_alone and not assignment)
 
 
 def in_one_thread(settings: dict[str, Any]) -> dict[str, Any]:
