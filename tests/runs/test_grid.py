@@ -130,9 +130,10 @@ def test_each_config_is_the_one_that_hydra_composes():
     naming += ["hydra.job.config.override_dirname.kv_sep=-"]
     composer = Composer(config_loader(), "config", naming)
     axes = ["data.order=[1,0,2],[2,1],null", "+a={x:1},{y:2}", "+b=1,${seed}", "seed=3", "~data.noise"]
+    jobs = expand(composer, axes) + expand(composer, ["model=vpnn", "model.L=2,4"])
     with initialize_config_dir(str(CONF), "train", version_base="1.3"):
-        for number, job in enumerate(expand(composer, axes)):
+        for number, job in enumerate(jobs):
             found = composer.compose(job)
-            if number in (4, 7, 11):
+            if number in (4, 11, 12):
                 expected = compose("config", [*naming, *job], return_hydra_config=True)
                 assert OmegaConf.to_container(found) == OmegaConf.to_container(expected)

@@ -1,6 +1,7 @@
 """The config of each job, from Hydra's config loader."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, Self, cast
 
@@ -55,8 +56,11 @@ class Composer:
         values = [text for text in overrides if self._is_value(text)]
         shape = tuple(self.parse(text).get_key_element() if text in values else text for text in overrides)
         if shape not in self._composed:
-            self._composed[shape] = self._load(overrides)
-        elif values:
+            known = self._composed.get(tuple(text for text in overrides if text not in values))
+            if known is None or not all(text[0] != "+" and self.fits(known, text) for text in values):
+                return self._composed.setdefault(shape, self._load(overrides))
+            self._composed[shape] = deepcopy(known)
+        if values:
             self._set(self._composed[shape], values, overrides)
         return self._composed[shape]
 
