@@ -7,15 +7,19 @@ from torch.nn.utils import parameters_to_vector
 
 from locsymp.networks.catalogue import NETWORKS, build, settings_of
 from locsymp.networks.layers import ACTIVATIONS
+from tests.networks.plans import KINDS, Driven, composition
 
 COMPILED = ["locsymp", "symlocsymp", "oblique", "vpnn"]
 
 
 def declaring(prop):
-    return [name for name, kind in NETWORKS.items() if getattr(kind, prop)]
+    kinds = NETWORKS | {name: composition(name).network for name in KINDS}
+    return [name for name, kind in kinds.items() if getattr(kind, prop)]
 
 
 def randomised(name, seed=0, spread=0.4, **settings):
+    if name in KINDS:
+        return composition(name, seed)
     network, rng = build(name, settings, seed), np.random.default_rng(seed)
     with torch.no_grad():
         for weight in network.parameters():
@@ -25,6 +29,9 @@ def randomised(name, seed=0, spread=0.4, **settings):
 
 @st.composite
 def networks(draw, name, **fixed):
+    if name in KINDS:
+        seed = draw(st.integers(0, 1000))
+        return composition(name, seed, True, model=Driven) if draw(st.booleans()) else composition(name, seed)
     n = 2 * draw(st.integers(1, 3)) if NETWORKS[name].is_symplectic else draw(st.integers(2, 5))
     signs = st.lists(st.sampled_from([1, -1]), min_size=n, max_size=n).filter(lambda each: -1 in each)
     choices = {
@@ -50,4 +57,4 @@ def states(network, count=3):
 
 
 def step_for(network):
-    return 0.3 if network.takes_step else 1.0
+    return 0.3 if network.takes_step else network.tau or 1.0

@@ -8,6 +8,7 @@ from hypothesis.strategies import data
 from numpy.testing import assert_allclose
 
 from locsymp.networks.catalogue import NETWORKS, settings_of
+from tests.networks.plans import KINDS
 from tests.networks.support import declaring, networks, randomised, states, step_for
 
 
@@ -26,7 +27,7 @@ def test_the_unconstrained_baseline_changes_volume():
     assert abs(np.linalg.det(jacobian(randomised("mlp", n=3))) - 1) > 1e-3
 
 
-@pytest.mark.parametrize("name", [*declaring("preserves_volume"), "regression"])
+@pytest.mark.parametrize("name", sorted({*declaring("preserves_volume"), *KINDS, "regression"}))
 @given(data())
 def test_inverse_is_exact(name, data):
     network = data.draw(networks(name))
@@ -62,7 +63,7 @@ def test_reversor_reverses_time(name, data):
     assert_allclose(rho * network(rho * network(y, 0.3), 0.3), y, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", [name for name in NETWORKS if "angles" in settings_of(name)])
+@pytest.mark.parametrize("name", [*(name for name in NETWORKS if "angles" in settings_of(name)), *KINDS])
 @given(data())
 def test_angles_are_periodic(name, data):
     network = data.draw(networks(name, angles=[1]))

@@ -1,11 +1,13 @@
 """Write a model as one ONNX file, in float64 and in your units.
 
 Its inputs are the states y (batch, n) and the steps h (batch,); its output is y_next (batch, n).
+A driven model also takes inputs (batch, k), and one with a period start_time (batch,).
 """
 
 import argparse
 from pathlib import Path
 
+from locsymp.cli.sources import stored_model
 from locsymp.errors import InputError
 
 
@@ -17,9 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.output.suffix.lower() != ".onnx":
         raise InputError(f"The file to write must end in .onnx, but is {args.output}. The model comes first.")
-    from locsymp.networks.storage import load
     from locsymp.prediction.onnx import export
 
-    export(load(args.model), args.output)
+    remedy = "Export the module that you trained with torch.onnx.export."
+    export(stored_model(args.model, remedy), args.output)
     print(f"Wrote {args.output}")
     return 0

@@ -2,6 +2,8 @@
 
 locsymp predict model.safetensors --state 0.45,0,0.89 --steps 1000 --output orbit.csv
 locsymp predict model.safetensors --from record.csv --row -1 --duration 50 --plot next.png
+locsymp predict model.safetensors --from noisy.csv --assimilate --times 20.5,31 --inputs force.csv
+locsymp predict model.safetensors --starts 100 --steps 10000 --section section.png
 """
 
 import argparse
@@ -9,125 +11,123 @@ import math
 import re
 import shutil
 import sys
+from collections import deque
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from locsymp.cli.sources import paths_and_settings
-from locsymp.errors import InputError, positive_number, whole_number
+from locsymp.errors import InputError
 
 if TYPE_CHECKING:
-    from locsymp.prediction.forecast import Forecast
-
-DEFAULT_STEPS = 100
-_READING = ("state", "time", "separator", "decimal", "encoding", "header", "sheet", "time_axis")
+    from locsymp.prediction.forecast import Blocks, Forecast
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     # argparse would take a state such as -1e-3,2 for an option.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.add_argument("model", metavar="MODEL", help="a model file, or the folder of a run")
-    start = parser.add_mutually_exclusive_group(required=True)
+    file = ("FILE", "data.KEY=VALUE")
+
+    group = parser.add_argument_group("where to start")
+    start = group.add_mutually_exclusive_group()
     start.add_argument("--state", nargs="+", metavar="X,Y,...", help="the state to start from")
-    start.add_argument(
-        "--from",
-        dest="source",
-        nargs="+",
-        metavar=("FILE", "data.KEY=VALUE"),
-        help="a file with one start a row",
-    )
-    parser.add_argument("--row", type=int, help="use only this row of the file, from 0; -1 is the last")
-    length = parser.add_mutually_exclusive_group()
-    length.add_argument("--steps", type=float, help=f"how many steps to take (default: {DEFAULT_STEPS})")
+    start.add_argument("--from", dest="source", nargs="+", metavar=file, help="a file with one start a row")
+    start.add_argument("--line", nargs=2, metavar="X,Y,...", help="starts between these two states")
+    about = "how many on the line (default: 30); alone, that many of the training states"
+    group.add_argument("--starts", type=float, metavar="N", help=about)
+    group.add_argument("--row", type=int, help="use only this row of the file, from 0; -1 is the last")
+    about = "estimate the state at the end of the file, which is one noisy or partial record"
+    group.add_argument("--assimilate", action="store_true", help=about)
+    about = "the time of the start, which sets the phase of a forcing (default: the single row's time, or 0)"
+    group.add_argument("--start-time", type=float, metavar="T", help=about)
+
+    group = parser.add_argument_group("how to go on")
+    length = group.add_mutually_exclusive_group()
+    length.add_argument("--steps", type=float, default=100, help="how many steps to take (default: 100)")
     length.add_argument("--duration", type=float, help="how much time to cover, at least")
-    parser.add_argument("--h", type=float, help="the length of a step (default: the training step)")
-    parser.add_argument("--backward", action="store_true", help="go back in time")
-    parser.add_argument("--start-time", type=float, metavar="T", help="default: the single row's time, or 0")
-    parser.add_argument("--every", type=float, default=1, metavar="K", help="keep only every K-th state")
-    parser.add_argument("-o", "--output", type=Path, help="a .csv or .npz file (default: CSV on the console)")
-    parser.add_argument("--plot", type=Path, metavar="PNG", help="also draw each variable over time")
+    length.add_argument("--times", nargs="+", metavar="T,T,...|FILE", help="the states at just these times")
+    group.add_argument("--h", type=float, help="the length of a step (default: the training step)")
+    group.add_argument("--backward", action="store_true", help="go back in time")
+    group.add_argument("--every", type=float, default=1, metavar="K", help="keep only every K-th state")
+    about = "constant inputs, or a file with their record"
+    group.add_argument("--inputs", nargs="+", metavar="NAME=VALUE|FILE", help=about)
+
+    group = parser.add_argument_group("what to write")
+    group.add_argument("-o", "--output", type=Path, help="a .csv or .npz file (default: CSV on the console)")
+    group.add_argument("--plot", type=Path, metavar="PNG", help="also draw each variable over time")
+    about = "draw the states as points in a plane, in place of the CSV on the console"
+    group.add_argument("--section", type=Path, metavar="PNG", help=about)
+    group.add_argument("--axes", nargs=2, metavar="NAME", help="that plane (default: the first two)")
+    group.add_argument("--cut", metavar="NAME=VALUE", help="draw only where a variable rises through a value")
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_target("--output", args.output, (".csv", ".npz"), args.source)
-    _check_target("--plot", args.plot, (".png",), args.source)
-    from locsymp.atomic import replacing
-    from locsymp.prediction.writers import write_csv, write_npz
+    _check(args)
+    from locsymp.cli.request import Request
 
-    forecast = _forecast(args)
-    blocks = forecast.blocks()
-    if args.plot:
-        from locsymp.prediction.plot import Sketch
-
-        sketch = Sketch(forecast)
-        blocks = sketch.blocks()
+    forecast = Request(args).forecast()
+    blocks, figures = forecast.blocks(), _figures(args, forecast)
+    for figure in figures:
+        blocks = figure.watch(blocks)
     if args.output:
-        with replacing(args.output) as draft, draft.open("wb") as file:
-            size = 8 * math.prod(forecast.shape)
-            if size > shutil.disk_usage(draft.parent).free:
-                raise InputError(
-                    f"{args.output} would take at least {size / 1e9:,.0f} GB, more than its disk has free. "
-                    "Keep fewer states with --every."
-                )
-            (write_npz if args.output.suffix.lower() == ".npz" else write_csv)(file, forecast, blocks)
-        print(f"Wrote {forecast.shape[0]:,} times to {args.output}", file=sys.stderr)
+        _write(args.output, forecast, blocks)
+    elif args.section:
+        deque(blocks, maxlen=0)
     else:
+        from locsymp.prediction.writers import write_csv
+
         write_csv(sys.stdout.buffer, forecast, blocks)
         sys.stdout.flush()
-    if args.plot:
-        sketch.save(args.plot)
+    for figure in figures:
+        figure.save()
+    if args.section:
+        print(f"Drew {args.section}", file=sys.stderr)
     return 0
 
 
-def _check_target(
-    option: str, path: Path | None, suffixes: tuple[str, ...], source: list[str] | None
-) -> None:
-    if path is None:
-        return
-    if path.suffix.lower() not in suffixes or path.is_dir():
-        raise InputError(f"{option} must name a {' or '.join(suffixes)} file, but is {path}.")
-    if source and path.resolve() == _source(source)[0].resolve():
-        raise InputError(f"{option} would overwrite {path}, which holds the starts. Choose another name.")
+def _check(args: argparse.Namespace) -> None:
+    """What can be refused before a model is loaded."""
+    if not (args.state or args.source or args.line or args.starts is not None):
+        raise InputError("Say where to start, with --state, --from, --line or --starts.")
+    if args.starts is not None and (args.state or args.source):
+        raise InputError("--starts counts training states, or those on a --line. Leave it out here.")
+    if args.row is not None and not args.source:
+        raise InputError("--row chooses a row of the file given with --from. Leave it out here.")
+    if args.assimilate and not args.source:
+        raise InputError("--assimilate needs a record. Give its file with --from.")
+    if args.times and (args.h is not None or args.backward or args.every != 1):
+        raise InputError("--times chooses its own steps. Leave out --h, --backward and --every.")
+    if (args.axes or args.cut) and not args.section:
+        raise InputError("--axes and --cut describe a section. Name its file with --section.")
+    if args.start_time is not None and not math.isfinite(args.start_time):
+        raise InputError(f"--start-time must be a finite number, but is {args.start_time}.")
+    if args.plot and args.section and args.plot.resolve() == args.section.resolve():
+        raise InputError(f"--plot and --section both name {args.plot}. Give each a file of its own.")
+    for option, path in ("--output", args.output), ("--plot", args.plot), ("--section", args.section):
+        suffixes = (".csv", ".npz") if option == "--output" else (".png",)
+        if path and (path.suffix.lower() not in suffixes or path.is_dir()):
+            raise InputError(f"{option} must name a {' or '.join(suffixes)} file, but is {path}.")
 
 
-def _source(words: list[str]) -> tuple[Path, dict[str, object]]:
-    from locsymp.data.files import source_files
+def _figures(args: argparse.Namespace, forecast: "Forecast") -> list[Any]:
+    if not (args.plot or args.section):
+        return []  # without importing Matplotlib
+    from locsymp.prediction.plot import Sketch
+    from locsymp.prediction.section import Section
 
-    paths, settings = paths_and_settings(words)
-    first, *others = source_files(paths)
-    if others:
-        raise InputError(f"--from takes one file, but got {len(others) + 1}.")
-    for name in sorted(settings.keys() - _READING):
-        raise InputError(
-            f"data.{name} means nothing for a file of starts, which takes {', '.join(_READING)}."
-        )
-    return first, settings
+    sketches = [Sketch(forecast, args.plot)] if args.plot else []
+    return [*sketches, Section(forecast, args.section, args.axes, args.cut)] if args.section else sketches
 
 
-def _forecast(args: argparse.Namespace) -> "Forecast":
-    from locsymp.data.options import Options
-    from locsymp.networks.storage import load
-    from locsymp.prediction.forecast import Forecast
-    from locsymp.prediction.starts import stored_states, typed_state
+def _write(path: Path, forecast: "Forecast", blocks: "Blocks") -> None:
+    from locsymp.atomic import replacing
+    from locsymp.prediction.writers import write_csv, write_npz
 
-    model = load(args.model)
-    if args.source:
-        path, settings = _source(args.source)
-        start, time = stored_states(path, Options.of(**settings), args.row, model)
-    elif args.row is not None:
-        raise InputError("--row chooses a row of the file given with --from. Leave it out with --state.")
-    else:
-        start, time = typed_state(" ".join(args.state), model), 0.0
-    if args.h is None and model.tau is None and model.takes_step:
-        raise InputError("This model has no training step to fall back on. Give the step with --h.")
-    if args.h is not None and args.h < 0:
-        raise InputError("--h is the length of a step, so must be positive. Add --backward to go back.")
-    h = (model.tau or 1.0) if args.h is None else positive_number("--h", args.h)
-    if args.duration is None:
-        steps = whole_number("--steps", DEFAULT_STEPS if args.steps is None else args.steps)
-    else:
-        steps = math.ceil(positive_number("--duration over --h", args.duration / h) * (1 - 1e-9))
-    every = whole_number("--every", args.every)
-    time = time if args.start_time is None else args.start_time
-    if not math.isfinite(time):
-        raise InputError(f"--start-time must be a finite number, but is {time}.")
-    return Forecast(model, start, time, -h if args.backward else h, -(-steps // every) * every, every)
+    with replacing(path) as draft, draft.open("wb") as file:
+        size = 8 * math.prod(forecast.shape)
+        if size > shutil.disk_usage(draft.parent).free:
+            raise InputError(
+                f"{path} would take at least {size / 1e9:,.0f} GB, more than its disk has free. "
+                "Keep fewer states with --every."
+            )
+        (write_npz if path.suffix.lower() == ".npz" else write_csv)(file, forecast, blocks)
+    print(f"Wrote {forecast.shape[0]:,} times to {path}", file=sys.stderr)

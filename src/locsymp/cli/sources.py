@@ -1,10 +1,26 @@
-"""Files and their data.* settings, as words of a command line."""
+"""Models, files and their data.* settings, as words of a command line."""
 
 import os
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from locsymp.errors import InputError
+
+if TYPE_CHECKING:
+    from locsymp.networks.model import Model
+
+
+def stored_model(path: str, remedy: str) -> "Model":
+    """`remedy` says what to do instead with a network of the user's own."""
+    from locsymp.networks.storage import NeedsItsClass, load
+
+    try:
+        return load(path)
+    except NeedsItsClass as error:
+        raise InputError(
+            f"{path} holds a network of your own. Its code is not in the file, and a command imports "
+            f"nothing that a file names. {remedy}"
+        ) from error
 
 
 def paths_and_settings(words: list[str]) -> tuple[list[str], dict[str, Any]]:

@@ -2,8 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -12,13 +11,17 @@ from locsymp.data.matching import by_name, listed, real_numbers
 from locsymp.data.velocities import rates
 from locsymp.data.wrapping import wrapped
 from locsymp.errors import InputError, TrustWarning
+from locsymp.networks.signal import Signal
+
+if TYPE_CHECKING:
+    from locsymp.networks.model import Model
 
 MOST_ROWS = 4096
 GUESSES = 8
 NUDGE = 1e-7
 
 
-def assimilate(model: Any, rows: Any, times: Any, inputs: Any) -> np.ndarray:
+def assimilate(model: "Model", rows: Any, times: Any, inputs: Any) -> np.ndarray:
     rows = by_name("Rows", rows, model.names, partial=True)
     if model.positions_only and rows.shape[-1:] == (model.n // 2,):
         rows = np.concatenate([rows, np.full(rows.shape, np.nan)], axis=-1)
@@ -28,25 +31,26 @@ def assimilate(model: Any, rows: Any, times: Any, inputs: Any) -> np.ndarray:
             "Put NaN where a variable was not measured."
         )
     count = rows.shape[-2]
-    if times is None and model.tau is None:
-        raise InputError("This model has no training step to fall back on. Pass the times of the rows.")
+    if model.tau is None:
+        raise InputError("This model has no training step to go by. Train it first.")
+    if np.isinf(rows).any():
+        raise InputError("Rows must be finite, or NaN where a variable was not measured.")
     times = model.tau * np.arange(count) if times is None else _seconds(times)
-    if times.shape != (count,) or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
-        raise InputError(
-            f"times must be {count} increasing numbers, one for each row, but has the shape {times.shape} "
-            f"or does not increase."
-        )
-    if model.drive.inputs:
-        steps = np.diff(times).reshape(-1, *[1] * (rows.ndim - 2))
-        inputs = np.moveaxis(model.drive.record(inputs, 0.0, steps, rows.shape[:-2])[0], 0, -2)
-    elif inputs is not None:
-        raise InputError("This model has no inputs. Leave them out.")
+    if not count or times.shape != (count,):
+        raise InputError(f"times must have one number for each of {count} rows, but has {times.shape}.")
+    if not np.isfinite(times).all() or (np.diff(times) <= 0).any():
+        raise InputError("The times of the rows must be finite and increase. Give one record at a time.")
+    batch = rows.shape[:-2]
+    inputs = model.drive.over(inputs, times, batch)
     with warnings.catch_warnings(action="ignore", category=TrustWarning), np.errstate(all="ignore"):
-        states = [
-            _Record(model, rows[each], times, None if inputs is None else inputs[each]).best()
-            for each in np.ndindex(rows.shape[:-2])
-        ]
-    return np.reshape(states, (*rows.shape[:-2], model.n))
+        states = [_Record(model, rows[each], times, _of(inputs, each)).best() for each in np.ndindex(batch)]
+    return np.reshape(states, (*batch, model.n))
+
+
+def _of(inputs: Any, record: tuple[int, ...]) -> Any:
+    if isinstance(inputs, Signal):
+        return Signal(inputs.times, inputs.values[record], inputs.are_held.tolist())
+    return None if inputs is None else inputs[record]
 
 
 def _seconds(times: Any) -> np.ndarray:
@@ -58,17 +62,17 @@ def _seconds(times: Any) -> np.ndarray:
 class _Record:
     """Latest first. The state is fitted to ever more rows, for as long as the model follows them as well."""
 
-    def __init__(self, model: Any, rows: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> None:
+    def __init__(self, model: "Model", rows: np.ndarray, times: np.ndarray, inputs: Any) -> None:
         self.model, self.rows, self.times = model, rows[::-1][:MOST_ROWS], times[::-1][:MOST_ROWS]
-        self.inputs = None if inputs is None else inputs[::-1][:MOST_ROWS]
-        self.is_seen = np.isfinite(self.rows)
+        self.inputs, self.is_seen = inputs, np.isfinite(self.rows)
         if self.is_seen.sum() < model.n:
             raise InputError(
                 f"The rows hold {self.is_seen.sum()} values, too few to fix {model.n} variables. Give more "
                 f"rows."
             )
-        self.knows_noise = model.noise is not None and bool(model.noise[self.is_seen.any(axis=0)].all())
-        self.sizes = model.noise if self.knows_noise else model.scaling.scale
+        noise = np.zeros(model.n) if model.noise is None else model.noise
+        self.knows_noise = bool(noise[self.is_seen.any(axis=0)].all())
+        self.sizes = np.where(self.knows_noise & (noise > 0), noise, model.scaling.scale)
 
     def best(self) -> np.ndarray:
         n, seen = self.model.n, np.cumsum(self.is_seen.sum(axis=1))
@@ -113,13 +117,12 @@ class _Record:
         return np.where(is_known, latest, known[nearest] * model.scaling.scale + model.scaling.offset)
 
     def _fitted(self, guess: np.ndarray, count: int) -> tuple[np.ndarray, float]:
-        scale, past = self.model.scaling.scale, self._past(count)
+        model, scale = self.model, self.model.scaling.scale
 
         def errors(changes: np.ndarray) -> np.ndarray:
-            apart = (
-                wrapped(past(guess + changes * scale) - self.rows[:count, None], self.model.angles)
-                / self.sizes
-            )
+            states, times = guess + changes * scale, self.times[:count]
+            past = model.at(states, times, inputs=self.inputs, start_time=times[0])
+            apart = wrapped(past - self.rows[:count, None], model.angles) / self.sizes
             return apart.transpose(0, 2, 1)[self.is_seen[:count]]
 
         def jacobian(change: np.ndarray) -> np.ndarray:
@@ -132,33 +135,3 @@ class _Record:
             lambda change: errors(change[None])[:, 0], 0 * guess, jacobian, gtol=None, xtol=1e-14, max_nfev=30
         )
         return guess + found.x * scale, math.sqrt(2 * found.cost / max(len(found.fun) - len(guess), 1))
-
-    def _past(self, count: int) -> Callable[[np.ndarray], np.ndarray]:
-        """From states (B, n) to theirs at the first `count` times.
-
-        A gap is crossed in steps that the model knows.
-        """
-        model, times = self.model, self.times[:count]
-        parts = np.maximum(1, np.round(-np.diff(times) / (model.tau or math.inf))).astype(int)
-        places = np.append(0, np.cumsum(parts))
-        grid = np.interp(np.arange(places[-1] + 1), places, times - times[0])
-        steps = (
-            np.diff(grid)
-            if model.takes_step
-            else np.where(np.isclose(np.diff(grid), -model.tau, rtol=0.02, atol=0), -model.tau, np.diff(grid))
-        )
-        drive: dict[str, Any] = {"start_time": times[0]}
-        if self.inputs is not None:
-            drive["inputs"] = np.column_stack(
-                [np.interp(-grid, times[0] - times, each) for each in self.inputs[:count].T]
-            )[:, None]
-
-        def past(states: np.ndarray) -> np.ndarray:
-            if model.network.is_symmetric or not model.takes_step:
-                return model.follow(states, steps, **drive)[places]
-            visited = [states]
-            for step in steps:
-                visited.append(model.inverse(visited[-1], -step))
-            return np.array(visited)[places]
-
-        return past

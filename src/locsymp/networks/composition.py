@@ -1,50 +1,27 @@
 """Models whose pieces are formulas: laws, generating functions and maps."""
 
-from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.overrides import handle_torch_function, has_torch_function
+from torch.overrides import has_torch_function
 
 from locsymp.errors import one_of
 from locsymp.kernels.formulas.formula import STEP
-from locsymp.kernels.formulas.plan import KEEPS, MOST_ITERATIONS, SETTLED, Piece, Plan
-from locsymp.networks.flow import is_traced
+from locsymp.kernels.formulas.plan import KEEPS, Piece, Plan
+from locsymp.kernels.formulas.reading import read
+from locsymp.networks.flow import beside, is_traced
 from locsymp.networks.layers import Outputs
 from locsymp.networks.levels import Levels
+from locsymp.networks.loops import in_turn, settle, tolerance
 from locsymp.networks.network import Network
 
 if TYPE_CHECKING:
     from locsymp.kernels.formulas.runner import Runner
 
 ORDERS_OF_A_DRIVE = 4  # an input's value and three derivatives
-
-
-def settle(function: Callable[[Tensor], Tensor], guess: Tensor) -> Tensor:
-    """The fixed point of `function`, as near as iterating comes. The export to ONNX makes this a loop."""
-    if has_torch_function((guess,)):
-        return handle_torch_function(settle, (guess,), function, guess)
-    changes = [np.inf, np.inf]
-    for _ in range(MOST_ITERATIONS):
-        guess, before = function(guess), guess
-        if can_look_at(guess):
-            changes.append((guess - before).detach().abs().nan_to_num(0, 0).max().item())
-            if changes[-2] <= 1e-16 or changes[-3] <= changes[-1] < _tolerance(guess):
-                break
-    return guess
-
-
-def can_look_at(values: Tensor) -> bool:
-    """Whether Python may branch on them, as it may not while they are being recorded or mapped over."""
-    is_wrapped = torch.compiler.is_compiling() or torch._C._functorch.is_functorch_wrapped_tensor(values)
-    return not (is_wrapped or has_torch_function((values,)) or values.is_meta) and values.numel() > 0
-
-
-def _tolerance(like: Tensor) -> float:
-    return max(SETTLED, 100 * torch.finfo(like.dtype).eps)
 
 
 class _Piece(nn.Module):
@@ -66,7 +43,7 @@ class _Piece(nn.Module):
         change, size = (
             (each.abs() @ self.outputs.placement.T).sum(-1, keepdim=True) for each in (moves - nearly, y)
         )
-        return torch.where(change < (size + 1) * _tolerance(y), y + moves, np.nan)
+        return torch.where(change < (size + 1) * tolerance(y), y + moves, np.nan)
 
 
 class Composition(Network):
@@ -88,7 +65,7 @@ class Composition(Network):
         angles: Any = (),
     ) -> None:
         self.columns = n + ORDERS_OF_A_DRIVE * drives
-        plan = plan if isinstance(plan, Plan) else Plan.read(plan, self.columns)
+        plan = plan if isinstance(plan, Plan) else read(plan, self.columns)
         super().__init__(
             n, plan=plan.written(), keeps=keeps, drives=drives, remainder=remainder, angles=angles
         )
@@ -115,27 +92,32 @@ class Composition(Network):
         h = h if self.takes_step else torch.ones_like(h)
         if self._can_compile(y, h):
             return self._compiled(y[..., : self.n], h[None], y[None, ..., self.n :], backward)[1]
-        for index, share, constant in self.plan.turns(backward):
-            y = self.pieces[index](y, h * share + constant, self.theta)
-        return y[..., : self.n]
+        pieces = [partial(piece, theta=self.theta) for piece in self.pieces]
+        return in_turn(pieces, self.plan.turns(backward), y, h)[..., : self.n]
 
-    def _trajectory(self, y: Tensor, steps: Tensor, drive: Tensor | None = None) -> Tensor:
-        if not len(steps) or not self._can_compile(y, steps):
-            return super()._trajectory(y, steps, drive)
-        return self._compiled(
-            y, steps if self.takes_step else steps.new_ones(len(steps), 1), y if drive is None else drive
-        )
+    def _trajectory(
+        self, y: Tensor, steps: Tensor, drive: Tensor | None = None, backward: bool = False
+    ) -> Tensor:
+        if len(steps) and self._can_compile(y, steps):
+            return self._compiled(y, steps if self.takes_step else torch.ones_like(steps), drive, backward)
+        states = [y]
+        for index, h in enumerate(steps):
+            states.append(self._run(beside(states[-1], drive, index), h, backward))
+        return torch.stack(states)
 
     def _can_compile(self, y: Tensor, h: Tensor) -> bool:
         is_watched = has_torch_function((y,)) or is_traced(y, h, self.theta)
         return not is_watched and y.device.type == "cpu" and y.numel() > 0
 
-    def _compiled(self, y: Tensor, steps: Tensor, drive: Tensor, backward: bool = False) -> Tensor:
+    def _compiled(self, y: Tensor, steps: Tensor, drive: Tensor | None, backward: bool) -> Tensor:
         theta, starts, h = (
             each.double().numpy(force=True) for each in (self.theta, y.reshape(-1, self.n), steps.flatten(1))
         )
-        driven = drive.numpy(force=True).reshape(len(h), len(starts), -1) if self.columns > self.n else None
+        shape = len(h), len(starts), self.columns - self.n
+        driven = None if drive is None else drive.numpy(force=True).reshape(shape)
         states = self.runner.rollout(theta, starts, h, drive=driven, backward=backward)
+        if np.isnan(states[-1]).any():  # a piece that fails spoils only the columns that it moves
+            states[1:][np.isnan(states[1:]).any(axis=-1)] = np.nan
         return torch.from_numpy(states).reshape(len(states), *y.shape).to(y.dtype)
 
     def _velocity(self, y: Tensor) -> Tensor:
@@ -147,9 +129,7 @@ class Composition(Network):
         one = y.new_ones(1)
         inside, rate = framed(y), torch.zeros_like(y)
         for index, piece in enumerate(self.plan.pieces):
-            slopes = Levels([move.derivative(STEP) for move in piece.moves], self.columns).to(
-                y.device, y.dtype
-            )
+            slopes = Levels([move.derivative(STEP) for move in piece.moves], self.columns).to(y)
             share = sum(fraction for other, fraction in self.plan.schedule if other == index)
             rate = rate + share * self.pieces[index].outputs(slopes(inside, 0 * one, self.theta))  # type: ignore[operator]
         if self.plan.frame:
@@ -162,6 +142,7 @@ class Law(Composition):
     """A sum of terms, split into pieces with exact or planar flows, and composed to high order."""
 
     name = "law"
+    follows_a_field = True
 
 
 class GeneratingFunction(Composition):
@@ -174,4 +155,5 @@ class Map(Composition):
     """A map far from the identity, which knows only its one step."""
 
     name = "map"
+    is_map = True
     takes_step = is_symmetric = False

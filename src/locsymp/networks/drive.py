@@ -13,6 +13,8 @@ from locsymp.errors import InputError
 from locsymp.kernels.formulas.formula import STEP, total, variable
 from locsymp.kernels.formulas.plan import Piece
 from locsymp.networks.composition import ORDERS_OF_A_DRIVE
+from locsymp.networks.flow import refuse_inputs
+from locsymp.networks.signal import Signal
 
 MARGIN = 0.02  # of an input's range
 
@@ -64,44 +66,59 @@ class Drive(NamedTuple):
         self, inputs: Any, start_time: Any, steps: np.ndarray, batch: tuple[int, ...]
     ) -> tuple[np.ndarray, np.ndarray]:
         """What a user gave for `steps` (T, ...), as inputs (T + 1, *batch, k) and times (T + 1, *batch)."""
-        names, count = [each.name for each in self.inputs], len(steps) + 1
-        if names and inputs is None:
+        first = real_numbers("start_time", start_time)
+        if not np.isfinite(first).all() or first.shape not in ((), batch):
+            raise InputError(
+                f"start_time must be a finite number, or have the shape {tuple(batch)}, one for each state."
+            )
+        elapsed = np.cumsum(np.insert(steps, 0, 0, axis=0), axis=0, dtype=np.longdouble).astype(float)
+        times = np.broadcast_to(first + elapsed, (len(elapsed), *batch))
+        if isinstance(inputs, Signal):
+            return _time_first(inputs(_shared(times)), batch), times
+        return self._rows(inputs, len(times), batch), times
+
+    def over(self, inputs: Any, times: np.ndarray, batch: tuple[int, ...]) -> Signal | np.ndarray | None:
+        """What a user gave for `times` (T,), as constants (*batch, k) or as a signal."""
+        if isinstance(inputs, Signal):
+            return inputs
+        rows = self._rows(inputs, len(times), batch)
+        times, firsts = np.unique(times, return_index=True)
+        if (rows[firsts] == rows[0]).all():
+            return rows[0] if self.inputs else None
+        return Signal(times, np.moveaxis(rows[firsts], 0, -2), [each.is_held for each in self.inputs])
+
+    def _rows(self, inputs: Any, count: int, batch: tuple[int, ...]) -> np.ndarray:
+        names = [each.name for each in self.inputs]
+        if not names:
+            refuse_inputs(inputs)
+            return np.zeros((count, *batch, 0))
+        if inputs is None:
             raise InputError(f"This model is driven by {listed(names)}. Give their values as inputs.")
-        values = by_name("Inputs", inputs, names) if names else np.zeros(0)
+        if getattr(inputs, "requires_grad", False):
+            raise InputError("A model gives no gradients by its inputs. Pass inputs.detach().")
+        values = by_name("Inputs", inputs, names)
         given = values.shape
         if len(names) == 1 and given[-1:] != (1,):
             values = values[..., None]
         if values.ndim == 2 and len(values) == count and batch[-1:] != (count,):  # one record for every state
             values = values.reshape(count, *[1] * len(batch), -1)
-        try:
-            if values.shape[-1] != len(names) or (values.ndim > len(batch) + 1 and len(values) != count):
-                raise ValueError
-            values = np.broadcast_to(values, (count, *batch, len(names)))
-        except ValueError:
+        shape = count, *batch, len(names)
+        fits = all(size in (1, wanted) for size, wanted in zip(values.shape[::-1], shape[::-1], strict=False))
+        is_constant = values.ndim < len(shape)
+        is_whole = values.ndim == len(shape) and len(values) == count
+        if not (fits and values.shape[-1:] == shape[-1:] and (is_constant or is_whole)):
             raise InputError(
-                f"The inputs ({listed(names)}) must have the shape {(*batch, len(names))} if they are "
-                f"constant, or else "
-                f"{(count, *batch, len(names))}, with a row for the start and for the end of each step, but "
-                f"have {given}."
-            ) from None
-        first = real_numbers("start_time", start_time)
-        if not (np.isfinite(values).all() and np.isfinite(first).all() and first.shape in ((), batch)):
-            raise InputError(
-                "Inputs must be finite, and start_time a finite number or one for each state. Fill in the "
-                "gaps."
+                f"The inputs ({listed(names)}) must have the shape {shape[1:]} if they are constant, or else "
+                f"{shape}, with a row for each time, but have {given}."
             )
-        elapsed = np.cumsum(
-            np.concatenate([np.zeros((1, *steps.shape[1:])), steps], dtype=np.longdouble), axis=0
-        ).astype(float)
-        return values, np.broadcast_to(first + elapsed, (count, *batch))
+        if not np.isfinite(values).all():
+            raise InputError(f"The inputs ({listed(names)}) must be finite. Fill in the gaps.")
+        return np.broadcast_to(values, shape)
 
     def doubt_about(self, values: np.ndarray) -> str | None:
         for each, column in zip(self.inputs, np.moveaxis(values, -1, 0), strict=True):
-            if (
-                column.size
-                and np.abs(column - each.offset).max()
-                > (each.high - each.low) * (0.5 + MARGIN) + 1e-12 * each.scale
-            ):
+            reach = (each.high - each.low) * (0.5 + MARGIN) + 1e-12 * each.scale
+            if (np.abs(column - each.offset) > reach).any():
                 return (
                     f"The input {each.name} leaves the range of the training data, {each.low:.4g} to "
                     f"{each.high:.4g}. The model extrapolates, and may be wrong."
@@ -116,29 +133,36 @@ class Drive(NamedTuple):
         steps = np.diff(times, axis=0)[..., None] / time_scale
         columns = np.zeros((ORDERS_OF_A_DRIVE, *steps.shape[:-1], self.size))
         if self.inputs:
-            scaled = (values - [each.offset for each in self.inputs]) / [each.scale for each in self.inputs]
-            is_held_from_the_end = (steps < 0) & [each.is_held for each in self.inputs]
-            columns[0, ..., : len(self.inputs)] = np.where(is_held_from_the_end, scaled[1:], scaled[:-1])
-            varying = [
-                k
-                for k, each in enumerate(self.inputs)
-                if not each.is_held and np.ptp(scaled[..., k], axis=0).any()
-            ]
-            if varying and steps.all():
-                lengths = np.abs(steps.reshape(len(steps), -1)[:, 0])
-                cubic = CubicSpline(np.append(0, np.cumsum(lengths)), scaled[..., varying]).c[::-1]
-                pace = lengths.reshape(-1, *[1] * (steps.ndim - 1)) / steps
-                for order in range(1, ORDERS_OF_A_DRIVE):
-                    columns[order][..., varying] = cubic[order] * math.factorial(order) * pace**order
+            offsets, scales = np.transpose([(each.offset, each.scale) for each in self.inputs])
+            own = columns[..., : len(self.inputs)]
+            if isinstance(values, Signal):
+                for order, each in enumerate(values.derivatives(_shared(times))):
+                    own[order] = _time_first(each, times.shape[1:]) * time_scale**order
+            else:
+                own[:] = self._derivatives(values, steps)
+            own[0] -= offsets
+            own /= scales
         if self.period:
             columns[0, ..., -1] = math.tau * (times[:-1] / self.period % 1)
             columns[1, ..., -1] = math.tau / self.period * time_scale
         return np.concatenate(columns, axis=-1)
 
+    def _derivatives(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Of the spline through the inputs, (4, T, ..., k)."""
+        are_held = np.array([each.is_held for each in self.inputs])
+        result = np.zeros((ORDERS_OF_A_DRIVE, *values[1:].shape))
+        result[0] = np.where((steps < 0) & are_held, values[1:], values[:-1])
+        varying = np.flatnonzero(~are_held & (values != values[0]).reshape(-1, len(are_held)).any(axis=0))
+        if len(varying) and steps.all():
+            lengths = np.abs(_shared(steps))
+            cubic = CubicSpline(np.append(0, np.cumsum(lengths)), values[..., varying]).c[::-1]
+            pace = lengths.reshape(-1, *[1] * (steps.ndim - 1)) / steps
+            for order in range(1, ORDERS_OF_A_DRIVE):
+                result[order][..., varying] = cubic[order] * math.factorial(order) * pace**order
+        return result
+
     def later(self, columns: np.ndarray, time: np.ndarray) -> np.ndarray:
-        """The inputs and the phase (..., size), `time` (..., 1) after the start of a step with these
-        `columns`.
-        """
+        """The inputs and the phase (..., size), `time` (..., 1) into a step with these `columns`."""
         orders = np.split(columns, ORDERS_OF_A_DRIVE, axis=-1)
         return np.sum(
             [each * time**order / math.factorial(order) for order, each in enumerate(orders)], axis=0
@@ -148,9 +172,7 @@ class Drive(NamedTuple):
         return self.later(columns, steps[:, None] / 2)
 
     def held(self, columns: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """The columns (T, N, 4 size) of steps at later `times`, if the inputs stay as in `columns` (N, 4
-        size).
-        """
+        """The columns (T, N, 4 size) at later `times`, if the inputs stay as in `columns` (N, 4 size)."""
         orders = np.split(np.tile(columns, (len(times), 1, 1)), ORDERS_OF_A_DRIVE, axis=-1)
         for each in orders[1:]:
             each[..., : len(self.inputs)] = 0
@@ -169,3 +191,12 @@ class Drive(NamedTuple):
             for column in moved
         ]
         return [Piece(tuple(moved), tuple(moves))] if self.size else []
+
+
+def _shared(times: np.ndarray) -> np.ndarray:
+    """Those (T,) of the first state."""
+    return times.reshape(len(times), -1)[:, 0]
+
+
+def _time_first(values: np.ndarray, batch: tuple[int, ...]) -> np.ndarray:
+    return np.moveaxis(np.broadcast_to(values, (*batch, *values.shape[-2:])), -2, 0)

@@ -10,13 +10,23 @@ import numpy as np
 import sympy
 
 from locsymp.errors import InputError
-from locsymp.kernels.formulas.formula import FUNCTIONS, ZERO, Formula, Values, in_order, number, variable
+from locsymp.kernels.formulas.formula import (
+    DEEPEST,
+    FUNCTIONS,
+    ZERO,
+    Formula,
+    Values,
+    in_order,
+    number,
+    variable,
+)
 
 _LIBRARY = SimpleNamespace(
     **{name: getattr(sympy, name) for name in ("sin", "cos", "exp", "log", "tanh", "sqrt")},
     abs=sympy.Abs,
     reciprocal=lambda x: 1 / x,
 )
+HIGHEST_POWER = 100
 SIMPLE = 1000  # the largest denominator that is shown as one
 
 
@@ -27,26 +37,21 @@ class _Expressions(Values):
     """
 
     def __call__(self, formula: Formula) -> Any:
-        if (
-            len(formula.reads) == 1
-            and (slope := formula.derivative(variable(*formula.reads))).kind == "number"
-        ):
-            (column,) = formula.reads
-            name, offset, scale = self.variables[column]
-            factor, at_offset = slope.detail / scale, Values(np, {column: 0.0})(formula)
-            shift = at_offset - factor * offset
-            return self.number(factor) * sympy.Symbol(name) + self.number(
-                shift if abs(shift) > 1e-13 * abs(at_offset) else 0
-            )
-        return super().__call__(formula)
+        if len(formula.reads) != 1:
+            return super().__call__(formula)
+        (column,) = formula.reads
+        if (slope := formula.derivative(variable(column))).kind != "number":
+            return super().__call__(formula)
+        name, offset, scale = self.variables[column]
+        factor, at_offset = slope.detail / scale, Values(np, {column: 0.0})(formula)
+        shift = at_offset - factor * offset
+        is_rounding = abs(shift) <= 1e-13 * abs(at_offset)
+        return self.number(factor) * sympy.Symbol(name) + self.number(0 if is_rounding else shift)
 
     def number(self, value: float) -> Any:
         near = Fraction(value).limit_denominator(SIMPLE)
-        return (
-            sympy.Rational(near)
-            if abs(near - value) <= 1e-14 * abs(value) and abs(near) <= SIMPLE
-            else sympy.Float(value)
-        )
+        is_simple = abs(near - value) <= 1e-14 * abs(value) and abs(near) <= SIMPLE
+        return sympy.Rational(near) if is_simple else sympy.Float(value)
 
 
 def expressions(
@@ -94,12 +99,12 @@ def parsed(text: Any, variables: Mapping[str, Formula]) -> Formula:
                 return number(value)
             case ast.Name(name) | ast.Constant(str() as name) if name in known:
                 return known[name]
-            case ast.UnaryOp(ast.USub(), operand):
-                return -formula(operand)
-            case ast.BinOp(left, ast.Pow(), right) if (exponent := formula(right)).kind == "number" and abs(
-                exponent.detail
-            ) <= 100:
-                return formula(left) ** exponent.detail
+            case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
+                return formula(operand) * (1 if isinstance(sign, ast.UAdd) else -1)
+            case ast.BinOp(left, ast.Pow(), right):
+                exponent = formula(right)
+                if exponent.kind == "number" and abs(exponent.detail) <= HIGHEST_POWER:
+                    return formula(left) ** exponent.detail
             case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right):
                 return formula(left) + formula(right) * (1 if isinstance(sign, ast.Add) else -1)
             case ast.BinOp(left, ast.Mult(), right):
@@ -113,8 +118,13 @@ def parsed(text: Any, variables: Mapping[str, Formula]) -> Formula:
 
     known = {"pi": number(np.pi), **variables}
     try:
-        return formula(ast.parse(str(text).strip().replace("^", "**"), mode="eval").body)
-    except (SyntaxError, ValueError, ZeroDivisionError, RecursionError) as error:
+        term = formula(ast.parse(str(text).strip().replace("^", "**"), mode="eval").body)
+        if term.depth > DEEPEST:
+            raise ValueError("it is too long for one term")
+        if not all(np.isfinite(each.detail) for each in in_order([term]) if each.kind == "number"):
+            raise ValueError("a number in it is not finite")
+        return term
+    except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError) as error:
         raise InputError(
             f"Cannot read the term {str(text)!r} of model.terms: {getattr(error, 'msg', error)}. Write it "
             f"with numbers, + - * /, powers that are numbers, {', '.join(FUNCTIONS[:-1])}, and the variables "

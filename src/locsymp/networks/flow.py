@@ -6,6 +6,7 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.overrides import has_torch_function
 
 from locsymp.data.matching import by_name
 from locsymp.errors import InputError, whole_number
@@ -30,15 +31,15 @@ class Flow(nn.Module):
         """The states y (..., n) after the step h: a number, or one for each state."""
         states, step = self._arguments(y, h)
         drive = self._drive(states, step[None], inputs, start_time)
-        with _gradients_for(y):
-            return _like(y, self._advance(_beside(states, drive), step))
+        with gradients_for(y):
+            return like(y, self._advance(beside(states, drive), step))
 
     def inverse(self, y: Any, h: Any = None, *, inputs: Any = None, start_time: Any = 0.0) -> Any:
         """The states that the step h takes to y, exactly. `inputs` and `start_time` are that step's."""
         states, step = self._arguments(y, h)
         drive = self._drive(states, step[None], inputs, start_time, from_the_end=True)
-        with _gradients_for(y):
-            return _like(y, self._retreat(_beside(states, drive), step))
+        with gradients_for(y):
+            return like(y, self._retreat(beside(states, drive), step))
 
     def vector_field(self, y: Any, *, inputs: Any = None, time: Any = 0.0) -> Any:
         """The derivative of the map by h, at h = 0."""
@@ -48,8 +49,8 @@ class Flow(nn.Module):
             )
         states = self._states(y)
         drive = self._drive(states, states.new_zeros([1] * (states.ndim + 1)), inputs, time)
-        with _gradients_for(y):
-            return _like(y, self._velocity(_beside(states, drive)))
+        with gradients_for(y):
+            return like(y, self._velocity(beside(states, drive)))
 
     def rollout(
         self, y0: Any, steps: int, h: Any = None, *, inputs: Any = None, start_time: Any = 0.0
@@ -66,8 +67,8 @@ class Flow(nn.Module):
                 "Roll out in pieces, or let `locsymp predict` stream them to disk."
             )
         sequence = h.expand(steps, *h.shape)
-        with _gradients_for(y0):
-            return _like(y0, self._trajectory(y, sequence, self._drive(y, sequence, inputs, start_time)))
+        with gradients_for(y0):
+            return like(y0, self._trajectory(y, sequence, self._drive(y, sequence, inputs, start_time)))
 
     def follow(self, y0: Any, steps: Any, *, inputs: Any = None, start_time: Any = 0.0) -> Any:
         """A rollout through a sequence of different steps, such as `numpy.diff(times)`."""
@@ -78,8 +79,8 @@ class Flow(nn.Module):
             )
         self._review(y, sequence)
         sequence = sequence.reshape(len(sequence), *[1] * y.ndim)
-        with _gradients_for(y0):
-            return _like(y0, self._trajectory(y, sequence, self._drive(y, sequence, inputs, start_time)))
+        with gradients_for(y0):
+            return like(y0, self._trajectory(y, sequence, self._drive(y, sequence, inputs, start_time)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, which `locsymp.load` reads."""
@@ -99,15 +100,14 @@ class Flow(nn.Module):
     def _trajectory(self, y: Tensor, steps: Tensor, drive: Tensor | None = None) -> Tensor:
         states = [y]
         for index, h in enumerate(steps):
-            states.append(self._advance(_beside(states[-1], drive, index), h))
+            states.append(self._advance(beside(states[-1], drive, index), h))
         return torch.stack(states)
 
     def _drive(
         self, y: Tensor, steps: Tensor, inputs: Any, start_time: Any, from_the_end: bool = False
     ) -> Tensor | None:
         """For each of `steps`, the columns (T, ..., c) that follow the state's, if anything drives it."""
-        if inputs is not None:
-            raise InputError("This model has no inputs. Leave them out, or train it with data.inputs.")
+        refuse_inputs(inputs)
         return None
 
     def _review(self, y: Tensor, h: Tensor) -> None:
@@ -141,16 +141,27 @@ class Flow(nn.Module):
         return states, steps
 
 
-def _beside(y: Tensor, drive: Tensor | None, index: int = 0) -> Tensor:
+def refuse_inputs(inputs: Any) -> None:
+    if inputs is not None:
+        raise InputError("This model has no inputs. Leave them out, or train it with data.inputs.")
+
+
+def beside(y: Tensor, drive: Tensor | None, index: int = 0) -> Tensor:
     return y if drive is None else torch.cat([y, drive[index]], dim=-1)
 
 
-def _gradients_for(given: Any) -> torch.set_grad_enabled:
+def gradients_for(given: Any) -> torch.set_grad_enabled:
     return torch.set_grad_enabled(isinstance(given, Tensor) and torch.is_grad_enabled())
 
 
-def _like(given: Any, result: Tensor) -> Any:
+def like(given: Any, result: Tensor) -> Any:
     return result if isinstance(given, Tensor) else result.detach().cpu().numpy()
+
+
+def can_look_at(values: Tensor) -> bool:
+    """Whether Python may branch on them, as it may not while they are being recorded or mapped over."""
+    is_wrapped = torch.compiler.is_compiling() or torch._C._functorch.is_functorch_wrapped_tensor(values)
+    return not (is_wrapped or has_torch_function((values,)) or values.is_meta) and values.numel() > 0
 
 
 def is_traced(*tensors: Tensor) -> bool:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor, nn
 
-from locsymp.kernels.formulas.formula import Formula, Neurons, in_order
+from locsymp.kernels.formulas.formula import STEP, Formula, Neurons, in_order
 
 
 class _Level(nn.Module):
@@ -52,15 +52,11 @@ class Levels(nn.Module):
 
     def __init__(self, formulas: Sequence[Formula], columns: int) -> None:
         super().__init__()
-        depths: dict[Formula, int] = {}
         groups: dict[tuple[int, str], list[Formula]] = defaultdict(list)
         for each in in_order(formulas):
-            depths[each] = 1 + max(map(depths.__getitem__, each.parts), default=-1)
-            groups[depths[each], each.kind].append(each)
+            groups[each.depth, each.kind].append(each)
         numbers, weights = groups[0, "number"], groups[0, "weight"]
-        place = {each: each.detail for each in groups[0, "variable"]} | dict.fromkeys(
-            groups[0, "step"], columns
-        )
+        place = {each: each.detail for each in groups[0, "variable"]} | {STEP: columns}
         place |= {each: index for index, each in enumerate(numbers + weights, columns + 1)}
         size = columns + 1 + len(numbers) + len(weights)
         self.levels = nn.ModuleList()

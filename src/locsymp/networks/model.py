@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from torch import Tensor
 from locsymp.data.coverage import Coverage
 from locsymp.data.scaling import Scaling
 from locsymp.errors import InputError, TrustWarning
-from locsymp.networks.composition import Composition, can_look_at
+from locsymp.networks.composition import Composition
 from locsymp.networks.drive import Drive
-from locsymp.networks.flow import Flow, is_traced
+from locsymp.networks.flow import Flow, can_look_at, gradients_for, is_traced, like
 from locsymp.networks.network import Network
+from locsymp.networks.signal import Signal
+from locsymp.networks.timeline import states_at
 
 ROLLOUT_STATES_REVIEWED = 200
 
@@ -63,9 +66,7 @@ class Model(Flow):
         return tuple(each.name for each in self.drive.inputs)
 
     def equations(self) -> dict[str, Any] | None:
-        """The rate of each variable as an expression of SymPy, in the user's names and units; None
-        without a law.
-        """
+        """Each variable's rate as an expression of SymPy, in the user's names and units, if it is a law."""
         network, scaling = self.network, self.scaling
         if not isinstance(network, Composition) or not network.plan.rates:
             return None
@@ -76,6 +77,14 @@ class Model(Flow):
         variables += [(self.time_name, 0.0, self.drive.period / math.tau)] if self.drive.period else []
         rates = expressions(network.plan.rates, network.theta.tolist(), variables, scaling.time_scale)
         return dict(zip(self.names, rates, strict=True))
+
+    def at(self, y0: Any, times: Any, *, inputs: Any = None, start_time: Any = 0.0) -> Any:
+        """The states (len(times), ..., n) at any `times`, before or after `start_time`, which is that of y0.
+
+        `inputs` are (..., k) if they are constant, and else (len(times), ..., k).
+        """
+        with gradients_for(y0):
+            return like(y0, states_at(self, self._states(y0), times, inputs, start_time))
 
     def assimilate(self, rows: Any, times: Any = None, *, inputs: Any = None) -> np.ndarray:
         """The whole state at the last of `times` whose past best matches `rows` (..., T, n).
@@ -98,7 +107,12 @@ class Model(Flow):
         if not forward:
             there, back = back, there
         # A map that takes no step can still go back by its one step: through its inverse.
-        x = there(x, step) if self.takes_step else torch.where(h < 0, back(x, step), there(x, step))
+        if self.takes_step or (can_look_at(h) and (h >= 0).all()):
+            x = there(x, step)
+        elif can_look_at(h) and (h < 0).all():
+            x = back(x, step)
+        else:
+            x = torch.where(h < 0, back(x, step), there(x, step))
         self._review_result(y, x)
         return x * self.scale + self.offset
 
@@ -111,17 +125,14 @@ class Model(Flow):
     def _drive(
         self, y: Tensor, steps: Tensor, inputs: Any, start_time: Any, from_the_end: bool = False
     ) -> Tensor | None:
-        if not self.drive.inputs:
-            super()._drive(y, steps, inputs, start_time)
         if not self.drive.size:
-            return None
+            return super()._drive(y, steps, inputs, start_time)
         values, times = self.drive.record(inputs, start_time, steps[..., 0].numpy(force=True), y.shape[:-1])
         if doubt := self.drive.doubt_about(values):
             _warn(doubt)
         order = slice(None, None, -1 if from_the_end else 1)
-        return torch.from_numpy(self.drive.columns(values[order], times[order], self.scaling.time_scale)).to(
-            y
-        )
+        given = inputs if isinstance(inputs, Signal) else values[order]
+        return torch.from_numpy(self.drive.columns(given, times[order], self.scaling.time_scale)).to(y)
 
     def _velocity(self, y: Tensor) -> Tensor:
         if self.coverage and self.coverage.has_one_step:
@@ -133,11 +144,12 @@ class Model(Flow):
         return self.network._velocity(self._scaled(y)) * (self.scale / self.scaling.time_scale)
 
     def _trajectory(self, y: Tensor, steps: Tensor, drive: Tensor | None = None) -> Tensor:
-        if not self.takes_step and (steps < 0).any():
-            return super()._trajectory(y, steps, drive)
-        states = self.network._trajectory(
-            (y - self.offset) / self.scale, steps / self.scaling.time_scale, drive
-        )
+        roll: Callable[..., Tensor] = self.network._trajectory
+        if not self.takes_step and not steps.is_meta and (steps < 0).any():
+            if not (isinstance(self.network, Composition) and (steps < 0).all()):
+                return super()._trajectory(y, steps, drive)
+            roll = partial(self.network._trajectory, backward=True)
+        states = roll((y - self.offset) / self.scale, steps / self.scaling.time_scale, drive)
         self._review_result(y, states[-1])
         states.mul_(self.scale).add_(self.offset)
         states[0] = y
@@ -147,7 +159,7 @@ class Model(Flow):
 
     def _review(self, y: Tensor, h: Tensor) -> None:
         self._review_states(y, "A state is")
-        if self.tau is None or is_traced(h):
+        if self.tau is None or is_traced(h) or h.is_meta:
             return
         steps = h.numpy(force=True).ravel()
         if not np.isfinite(steps).all():
@@ -156,10 +168,10 @@ class Model(Flow):
             shortest, longest = self._training_steps()
             other = (np.abs(steps) < shortest * (1 - 1e-6)) | (np.abs(steps) > longest * (1 + 1e-6))
             if other.any():
+                remedy = "whole numbers of steps" if self.network.is_map else "other times"
                 raise InputError(
-                    f"A {self.network.name} model knows only its training step {self.tau:.6g}, "
-                    f"so cannot take h={steps[other][0]:.6g}. Leave h out, or train a model that takes a "
-                    "step, such as oblique."
+                    f"A {self.network.name} model knows only its training step {self.tau:.6g}, so cannot "
+                    f"take h={steps[other][0]:.6g}. Leave h out; model.at and --times reach {remedy}."
                 )
         elif self.coverage and not (covered := self.coverage.covers(steps / self.scaling.time_scale)).all():
             span = " to ".join(dict.fromkeys(f"{step:.4g}" for step in self._training_steps()))
@@ -169,9 +181,7 @@ class Model(Flow):
             )
 
     def _review_result(self, y: Tensor, result: Tensor) -> None:
-        is_implicit = isinstance(self.network, Composition) and any(
-            each.is_implicit for each in self.network.plan.all_pieces
-        )
+        is_implicit = isinstance(self.network, Composition) and self.network.plan.is_implicit
         if is_implicit and can_look_at(result) and (result.isnan().any(-1) & y.isfinite().all(-1)).any():
             _warn(
                 "A step did not converge, so its result is NaN. The state or the step is too far from the "
@@ -184,7 +194,7 @@ class Model(Flow):
         return tuple(step * self.scaling.time_scale for step in self.coverage.steps)
 
     def _review_states(self, y: Tensor, subject: str) -> None:
-        if self.coverage is None or is_traced(y) or not y.numel():
+        if self.coverage is None or is_traced(y) or y.is_meta or not y.numel():
             return
         distance = self.coverage.distance(self.scaling.states(y.numpy(force=True).reshape(-1, self.n)))
         if distance.max() > self.coverage.reach:

@@ -26,6 +26,8 @@ class Network(Flow):
     preserves_volume = False
     is_symplectic = False
     is_symmetric = False
+    follows_a_field = False  # so closely that any shorter step is as good as the training step
+    is_map = False  # so that nothing lies between its steps
 
     def __init__(self, n: int, **settings: Any) -> None:
         super().__init__(n)

@@ -24,7 +24,20 @@ from locsymp.networks.model import Model
 
 FORMAT_VERSION = 3  # a file has the lowest version that can hold it, so older releases read what they can
 
+_SIGNS_OF_DAMAGE = (
+    safetensors.SafetensorError,
+    ArithmeticError,
+    LookupError,
+    TypeError,
+    ValueError,
+    RuntimeError,
+)
+
 OwnNetwork = nn.Module | type[nn.Module] | None
+
+
+class NeedsItsClass(InputError):
+    """The file holds a network of the user's own."""
 
 
 def save(flow: Any, path: str | os.PathLike[str]) -> None:
@@ -103,7 +116,7 @@ def decode(content: bytes, source: object, network: OwnNetwork = None) -> Model:
         return _assemble(about, arrays, source, network)
     except InputError:
         raise
-    except (safetensors.SafetensorError, LookupError, TypeError, ValueError, RuntimeError) as error:
+    except _SIGNS_OF_DAMAGE as error:
         cause = f"it has no entry {error}" if isinstance(error, KeyError) else error
         raise InputError(
             f"{source} is damaged or is not a locsymp model ({cause}). "
@@ -135,6 +148,10 @@ def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], source: obje
     scaling = Scaling(arrays["offset"], arrays["scale"], about["time_scale"])
     coverage = Coverage(arrays["landmarks"], tuple(about["steps"]), tuple(angles)) if about["steps"] else None
     drive = Drive(tuple(Input(*each) for each in about.get("inputs", ())), about.get("period"))
+    if isinstance(network, Composition) and network.settings["drives"] != drive.size:
+        raise ValueError("its plan does not match its inputs")
+    if not scaling.offset.shape == scaling.scale.shape == (network.n,) == (len(about["names"]),):
+        raise ValueError("its network does not match its variables")
     described = about["tau"], about["names"], about["time_name"], angles, coverage
     model = Model(network, scaling, *described, drive, about.get("positions_only", False))
     model.noise = arrays.get("noise")
@@ -144,7 +161,7 @@ def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], source: obje
 def _custom(about: dict[str, Any], weights: dict[str, Any], source: object, own: OwnNetwork) -> CustomNetwork:
     name, settings = about["class"], about["settings"]
     if own is None:
-        raise InputError(
+        raise NeedsItsClass(
             f"{source} holds a network of your own, {name}, and locsymp imports nothing that a file names. "
             f"Hand in its class or an instance, as in locsymp.load(path, network={name})."
         )

@@ -1,39 +1,42 @@
 """A figure of a forecast, from what is seen of it on its way to the disk."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from locsymp.prediction.forecast import Forecast
+from locsymp.prediction.forecast import Blocks, Forecast, Rollout
 from locsymp.reporting.style import drawable, panels
 
 _MOST_TIMES, _MOST_STARTS, _MOST_VARIABLES = 4000, 10, 12
 
 
 class Sketch:
-    def __init__(self, forecast: Forecast) -> None:
-        self.forecast = forecast
+    def __init__(self, forecast: Forecast, path: Path) -> None:
+        self.forecast, self.path = forecast, path
         self._stride = 1 + forecast.shape[0] // _MOST_TIMES
         self._parts: list[tuple[np.ndarray, np.ndarray]] = []
 
-    def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def watch(self, blocks: Blocks) -> Blocks:
         """The forecast's blocks, of which a little is remembered."""
         seen = 0
-        for times, states in self.forecast.blocks():
+        for times, states in blocks:
             rows = np.arange(-seen % self._stride, len(times), self._stride)
             batch = states.reshape(len(times), -1, states.shape[-1])
             self._parts.append((times[rows], batch[rows, :_MOST_STARTS, :_MOST_VARIABLES]))
             seen += len(times)
             yield times, states
 
-    def save(self, path: Path) -> None:
+    def save(self) -> None:
         times, states = map(np.concatenate, zip(*self._parts, strict=True))
+        order = np.argsort(times)
+        times, states = times[order], states[order]
         model, count = self.forecast.model, states.shape[-1]
-        # Lines between thinned states would draw oscillations that are not there.
-        style = "-" if self._stride == 1 else "."
-        with panels(path, count, columns=1 if count <= 4 else 2, height=2.0) as axes:
+        # Lines between thinned or scattered states would draw oscillations that are not there.
+        style = "-" if self._stride == 1 and isinstance(self.forecast, Rollout) else "."
+        with panels(self.path, count, columns=1 if count <= 4 else 2, height=2.0) as axes:
             for column, each in enumerate(axes):
-                each.plot(times, drawable(states[..., column]), style, markersize=1.5)
+                each.plot(
+                    times, drawable(states[..., column]), style, markersize=1.5 if len(times) > 300 else 4
+                )
                 each.set_title(model.names[column])
                 each.set_xlabel(model.time_name)

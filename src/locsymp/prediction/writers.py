@@ -10,9 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from locsymp.prediction.forecast import BLOCK, Forecast
-
-Blocks = Iterable[tuple[np.ndarray, np.ndarray]]
+from locsymp.prediction.forecast import BLOCK, Blocks, Forecast
 
 
 def write_csv(file: IO[bytes], forecast: Forecast, blocks: Blocks) -> None:

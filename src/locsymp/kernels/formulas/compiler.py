@@ -14,14 +14,12 @@ import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
 
+from locsymp.kernels.formulas.arithmetic import WHOLE, Library, Value
 from locsymp.kernels.formulas.formula import Neurons, Values, in_order
-from locsymp.kernels.formulas.plan import MOST_ITERATIONS, SETTLED, Piece
+from locsymp.kernels.formulas.plan import EXACT, MOST_ITERATIONS, SETTLED, Piece
 
 LANES = 16  # states at once, or neurons of a single state
-_REAL, _WHOLE, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-_PI_HEAD, _PI_TAIL = 3.1415926534682512, 1.2154201013012384e-10  # multiples of the head are exact
-_ROUNDER = 1.5 * 2**52  # adding it leaves the nearest whole number in the lowest bits
-_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
+_REAL, _LANE = ir.DoubleType(), ir.IntType(32)
 _COMPILING = Lock()
 
 
@@ -63,90 +61,18 @@ def _in_groups(table: np.ndarray, lanes: int) -> np.ndarray:
     return padded.reshape(-1, size, table.shape[1]).transpose(0, 2, 1).ravel()
 
 
-class _Value(NamedTuple):
-    """A number, or a vector of them, in the code that is being written."""
-
-    builder: ir.IRBuilder
-    value: Any
-
-    def __add__(self, other: Any) -> "_Value":
-        return self._with("fadd", other)
-
-    def __sub__(self, other: Any) -> "_Value":
-        return self._with("fsub", other)
-
-    def __mul__(self, other: Any) -> "_Value":
-        return self._with("fmul", other)
-
-    def _with(self, instruction: str, other: Any) -> "_Value":
-        emit = getattr(self.builder, instruction)
-        return self.alike(emit(self.value, self.alike(other).value, flags=["contract"]))
-
-    def alike(self, value: Any) -> "_Value":
-        if isinstance(value, float | int):
-            value = _constant(self.value.type, float(value))
-        return value if isinstance(value, _Value) else _Value(self.builder, value)
-
-    def compared(self, relation: str, other: Any) -> Any:
-        """False where either is NaN."""
-        return self.builder.fcmp_ordered(relation, self.value, self.alike(other).value)
-
-    def call(self, name: str) -> "_Value":
-        kind = self.value.type
-        suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
-        return self.alike(
-            self.builder.call(_declared(self.builder, f"llvm.{name}.{suffix}", kind, kind), [self.value])
-        )
-
-    def sin(self, quarter_turns: int = 0) -> "_Value":
-        """The C library has no sine of vectors. This one takes out multiples of π, and sums the series."""
-        rounded = (
-            self * (1 / math.pi) + (quarter_turns / 2) + _ROUNDER
-            if quarter_turns
-            else self * (1 / math.pi) + _ROUNDER
-        )
-        multiple = rounded - _ROUNDER - quarter_turns / 2
-        rest = self - multiple * _PI_HEAD - multiple * _PI_TAIL
-        square = rest * rest
-        sine = reduce(lambda value, term: value * square + term, _SINE[-2::-1], self.alike(_SINE[-1])) * rest
-        kind, builder = self.value.type, self.builder
-        bits = ir.VectorType(_WHOLE, kind.count) if isinstance(kind, ir.VectorType) else _WHOLE
-        sign = builder.shl(builder.bitcast(rounded.value, bits), _constant(bits, 63))
-        return self.alike(builder.bitcast(builder.xor(builder.bitcast(sine.value, bits), sign), kind))
-
-
-class _Library:
-    sin = _Value.sin
-    cos = staticmethod(lambda x: x.sin(1))
-    exp = staticmethod(lambda x: x.call("exp"))
-    log = staticmethod(lambda x: x.call("log"))
-    abs = staticmethod(lambda x: x.call("fabs"))
-    sqrt = staticmethod(lambda x: x.call("sqrt"))
-    reciprocal = staticmethod(lambda x: x.alike(1)._with("fdiv", x))
-    tanh = staticmethod(lambda x: _Library.reciprocal((x * 2).call("exp") + 1) * -2 + 1)
-
-
-def _constant(kind: Any, value: float) -> ir.Constant:
-    return kind([value] * kind.count) if isinstance(kind, ir.VectorType) else kind(value)
-
-
-def _declared(builder: ir.IRBuilder, name: str, result: Any, argument: Any) -> ir.Function:
-    module = builder.module
-    return module.globals.get(name) or ir.Function(module, ir.FunctionType(result, [argument]), name)
-
-
 class _Loaded:
-    def __init__(self, load: Callable[[int], _Value]) -> None:
+    def __init__(self, load: Callable[[int], Value]) -> None:
         self.load = load
 
-    def __getitem__(self, index: int) -> _Value:
+    def __getitem__(self, index: int) -> Value:
         return self.load(index)
 
 
 class _Writer:
     def __init__(self, module: ir.Module, lanes: int, places: dict[Neurons, int]) -> None:
         self.lanes, self.places = lanes, places
-        signature = ir.FunctionType(ir.VoidType(), [*[_REAL.as_pointer()] * 4, _WHOLE])
+        signature = ir.FunctionType(ir.VoidType(), [*[_REAL.as_pointer()] * 4, WHOLE])
         self.function = ir.Function(module, signature, "step")
         self.state, self.h, self.memory, self.turns, self.count = self.function.args
         self.builder = ir.IRBuilder(self.function.append_basic_block())
@@ -154,14 +80,14 @@ class _Writer:
     def write_step(self, pieces: Sequence[Piece]) -> None:
         builder, h = self.builder, self.load(self.h, 0, self.lanes)
 
-        def turn(index: Any, _: list[_Value]) -> tuple[list[_Value], Any]:
-            row = builder.gep(self.turns, [builder.mul(index, _WHOLE(3))])
+        def turn(index: Any, _: list[Value]) -> tuple[list[Value], Any]:
+            row = builder.gep(self.turns, [builder.mul(index, WHOLE(3))])
             which, share, constant = (self.load(row, column) for column in range(3))
             step, end = h * self.spread(share) + self.spread(constant), self.function.append_basic_block()
-            choice = builder.switch(builder.fptosi(which.value, _WHOLE), end)
+            choice = builder.switch(builder.fptosi(which.value, WHOLE), end)
             for case, piece in enumerate(pieces):
                 builder.position_at_end(self.function.append_basic_block())
-                choice.add_case(_WHOLE(case), builder.block)
+                choice.add_case(WHOLE(case), builder.block)
                 self.write_piece(piece, step)
                 builder.branch(end)
             builder.position_at_end(end)
@@ -170,10 +96,10 @@ class _Writer:
         self.loop(self.count, [], turn)
         builder.ret_void()
 
-    def write_piece(self, piece: Piece, step: _Value) -> None:
+    def write_piece(self, piece: Piece, step: Value) -> None:
         starts = {column: self.variable(column) for column in piece.moved}
 
-        def moves_at(at: dict[int, _Value]) -> list[_Value]:
+        def moves_at(at: dict[int, Value]) -> list[Value]:
             return list(map(_Code(self, at, step), piece.moves))
 
         moves = self.settled(starts, moves_at) if piece.is_implicit else moves_at(starts)
@@ -182,37 +108,37 @@ class _Writer:
                 (start + move).value, self.pointer(self.state, column * self.lanes, self.lanes), 8
             )
 
-    def settled(self, starts: dict[int, _Value], moves_at: Callable[..., list[_Value]]) -> list[_Value]:
+    def settled(self, starts: dict[int, Value], moves_at: Callable[..., list[Value]]) -> list[Value]:
         """The moves of the midpoint rule, by iterating until they stop changing."""
         builder, first = self.builder, next(iter(starts.values()))
-        size = reduce(_Value.__add__, (start.call("fabs") for start in starts.values())) + 1
+        size = reduce(Value.__add__, (start.call("fabs") for start in starts.values())) + 1
 
-        def iterate(_: Any, carried: list[_Value]) -> tuple[list[_Value], Any]:
+        def iterate(_: Any, carried: list[Value]) -> tuple[list[Value], Any]:
             last, before_last, *old = carried
             new = moves_at(
                 {column: starts[column] + move * 0.5 for column, move in zip(starts, old, strict=True)}
             )
-            change = reduce(_Value.__add__, ((a - b).call("fabs") for a, b in zip(new, old, strict=True)))
+            change = reduce(Value.__add__, ((a - b).call("fabs") for a, b in zip(new, old, strict=True)))
             is_rounding = builder.and_(
                 change.compared(">=", before_last), change.compared("<", size * SETTLED)
             )
-            goes_on = builder.and_(change.compared(">", size * 1e-16), builder.not_(is_rounding))
+            goes_on = builder.and_(change.compared(">", size * EXACT), builder.not_(is_rounding))
             bits = builder.bitcast(goes_on, ir.IntType(self.lanes))
             return [change, last, *new], builder.icmp_unsigned("!=", bits, bits.type(0))
 
         initial = [first.alike(math.inf)] * 2 + [first.alike(0)] * len(starts)
-        change, _, *moves = self.loop(_WHOLE(MOST_ITERATIONS), initial, iterate)
+        change, _, *moves = self.loop(WHOLE(MOST_ITERATIONS), initial, iterate)
         has_settled, nan = change.compared("<", size * SETTLED), first.alike(math.nan).value
         return [first.alike(builder.select(has_settled, move.value, nan)) for move in moves]
 
-    def neurons(self, layer: Neurons, arguments: Sequence[_Value]) -> list[_Value]:
+    def neurons(self, layer: Neurons, arguments: Sequence[Value]) -> list[Value]:
         builder, group = self.builder, LANES // self.lanes
         arguments = [self.spread(each, LANES) for each in arguments]
         outputs = layer.directions.shape[1]
         width = 1 + len(arguments) + outputs
 
-        def add(index: Any, sums: list[_Value]) -> tuple[list[_Value], Any]:
-            first = builder.add(builder.mul(index, _WHOLE(width * group)), _WHOLE(self.places[layer]))
+        def add(index: Any, sums: list[Value]) -> tuple[list[Value], Any]:
+            first = builder.add(builder.mul(index, WHOLE(width * group)), WHOLE(self.places[layer]))
             row = builder.gep(self.memory, [first])
             angle, *cells = (self.spread(self.load(row, cell * group, group), LANES) for cell in range(width))
             for argument, frequency in zip(arguments, cells, strict=False):
@@ -222,20 +148,20 @@ class _Writer:
                 old + hidden * cell for old, cell in zip(sums, cells[len(arguments) :], strict=True)
             ], None
 
-        sums = self.loop(_WHOLE(-(-len(layer.phases) // group)), [arguments[0].alike(0)] * outputs, add)
+        sums = self.loop(WHOLE(-(-len(layer.phases) // group)), [arguments[0].alike(0)] * outputs, add)
         return sums if self.lanes == LANES else list(map(self.summed, sums))
 
     def loop(
-        self, count: Any, initial: list[_Value], body: Callable[..., tuple[list[_Value], Any]]
-    ) -> list[_Value]:
+        self, count: Any, initial: list[Value], body: Callable[..., tuple[list[Value], Any]]
+    ) -> list[Value]:
         """Repeat `carried, goes_on = body(index, carried)`, at least once. `goes_on` may be None."""
         builder, before, top = self.builder, self.builder.block, self.function.append_basic_block()
         builder.branch(top)
         builder.position_at_end(top)
-        firsts = [_WHOLE(0), *(each.value for each in initial)]
+        firsts = [WHOLE(0), *(each.value for each in initial)]
         index, *carried = joins = [builder.phi(each.type) for each in firsts]
-        results, goes_on = body(index, [_Value(builder, each) for each in carried])
-        following = builder.add(index, _WHOLE(1))
+        results, goes_on = body(index, [Value(builder, each) for each in carried])
+        following = builder.add(index, WHOLE(1))
         for join, first, later in zip(
             joins, firsts, [following, *(each.value for each in results)], strict=True
         ):
@@ -246,43 +172,43 @@ class _Writer:
         builder.position_at_end(after)
         return results
 
-    def variable(self, column: int) -> _Value:
+    def variable(self, column: int) -> Value:
         return self.load(self.state, column * self.lanes, self.lanes)
 
     def pointer(self, base: Any, index: int, lanes: int) -> Any:
-        pointer = self.builder.gep(base, [_WHOLE(index)])
+        pointer = self.builder.gep(base, [WHOLE(index)])
         return (
             pointer if lanes == 1 else self.builder.bitcast(pointer, ir.VectorType(_REAL, lanes).as_pointer())
         )
 
-    def load(self, base: Any, index: int, lanes: int = 1) -> _Value:
-        return _Value(self.builder, self.builder.load(self.pointer(base, index, lanes), align=8))
+    def load(self, base: Any, index: int, lanes: int = 1) -> Value:
+        return Value(self.builder, self.builder.load(self.pointer(base, index, lanes), align=8))
 
-    def spread(self, number: _Value, lanes: int | None = None) -> _Value:
+    def spread(self, number: Value, lanes: int | None = None) -> Value:
         """In every lane, unless it is a vector already."""
         lanes = lanes or self.lanes
         if lanes == 1 or isinstance(number.value.type, ir.VectorType):
             return number
         first = self.builder.insert_element(ir.VectorType(_REAL, lanes)(ir.Undefined), number.value, _LANE(0))
-        return self.shuffled(_Value(self.builder, first), [0] * lanes)
+        return self.shuffled(Value(self.builder, first), [0] * lanes)
 
-    def shuffled(self, vector: _Value, lanes: Sequence[int]) -> _Value:
+    def shuffled(self, vector: Value, lanes: Sequence[int]) -> Value:
         mask = ir.VectorType(_LANE, len(lanes))(list(lanes))
-        return _Value(self.builder, self.builder.shuffle_vector(vector.value, vector.value, mask))
+        return Value(self.builder, self.builder.shuffle_vector(vector.value, vector.value, mask))
 
-    def summed(self, vector: _Value) -> _Value:
+    def summed(self, vector: Value) -> Value:
         while (count := vector.value.type.count) > 1:
             vector = self.shuffled(vector, range(count // 2)) + self.shuffled(
                 vector, range(count // 2, count)
             )
-        return _Value(self.builder, self.builder.extract_element(vector.value, _LANE(0)))
+        return Value(self.builder, self.builder.extract_element(vector.value, _LANE(0)))
 
 
 class _Code(Values):
     """Evaluating a formula writes the code that computes it, with the values `at` in place of the state's."""
 
-    def __init__(self, writer: _Writer, at: dict[int, _Value], step: _Value) -> None:
+    def __init__(self, writer: _Writer, at: dict[int, Value], step: Value) -> None:
         variables: Any = _Loaded(lambda column: at[column] if column in at else writer.variable(column))
         weights = _Loaded(lambda index: writer.spread(writer.load(writer.memory, index)))
-        super().__init__(_Library, variables, weights, step)
+        super().__init__(Library, variables, weights, step)
         self.number, self.neurons = step.alike, writer.neurons  # type: ignore[method-assign,assignment]

@@ -14,6 +14,7 @@ import numpy as np
 
 LEAVES = ("number", "variable", "weight", "step")
 FUNCTIONS = ("sin", "cos", "exp", "log", "tanh", "abs", "sqrt", "reciprocal")
+DEEPEST = 100  # nesting of a term; evaluating it recurses
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +41,17 @@ class Formula:
     kind: str
     parts: tuple["Formula", ...]
     detail: Any  # a number's value, the index of a variable, weight or output, or the neurons
+    depth: int
     _all: ClassVar["WeakValueDictionary[tuple, Formula]"] = WeakValueDictionary()
     __array_ufunc__ = None
 
     def __new__(cls, kind: str, parts: tuple["Formula", ...] = (), detail: Any = None) -> "Formula":
         formula = cls._all.get((kind, parts, detail))
         if formula is None:
-            formula = cls._all[kind, parts, detail] = super().__new__(cls)
+            formula = super().__new__(cls)
             formula.kind, formula.parts, formula.detail = kind, parts, detail
+            formula.depth = 1 + max((part.depth for part in parts), default=-1)
+            cls._all[kind, parts, detail] = formula
         return formula
 
     def __reduce__(self) -> tuple:
@@ -100,25 +104,34 @@ class Formula:
         return frozenset(own).union(*(part.reads for part in self.parts))
 
     def derivative(self, by: "Formula") -> "Formula":
+        return self._derivative(by, {})
+
+    def _derivative(self, by: "Formula", known: dict["Formula", "Formula"]) -> "Formula":
         if self.kind in LEAVES or (by.kind == "variable" and by.detail not in self.reads):
             return ONE if self is by else ZERO
-        if self.kind == "output":
-            return total(self._slope(index) * z.derivative(by) for index, z in enumerate(self.parts[0].parts))
-        x, y = self.parts[0], self.parts[-1]
-        if self.kind == "add":
-            return x.derivative(by) + y.derivative(by)
-        if self.kind == "mul":
-            return x.derivative(by) * y + x * y.derivative(by)
-        return _SLOPES[self.kind](x, self) * x.derivative(by)
+        if self not in known:
+            parts = self.parts[0].parts if self.kind == "output" else self.parts
+            known[self] = self._chained([part._derivative(by, known) for part in parts])
+        return known[self]
+
+    def _chained(self, slopes: list["Formula"]) -> "Formula":
+        """The derivative, from those of the parts. The weights of neurons count as constants."""
+        match self.kind:
+            case "output":
+                return total(self._slope(i) * slope for i, slope in enumerate(slopes) if slope is not ZERO)
+            case "add":
+                return slopes[0] + slopes[1]
+            case "mul":
+                return slopes[0] * self.parts[1] + self.parts[0] * slopes[1]
+        return _SLOPES[self.kind](self.parts[0], self) * slopes[0]
 
     def _slope(self, argument: int) -> "Formula":
         """Of an output of neurons, by one of their arguments."""
         layer, own = self.parts[0], [self.detail]
         old = layer.detail
         directions = old.directions[:, own] * old.frequencies[:, [argument]]
-        return Neurons(old.frequencies, old.phases + np.pi / 2, directions, old.weights[:, own])(layer.parts)[
-            0
-        ]
+        slopes = Neurons(old.frequencies, old.phases + np.pi / 2, directions, old.weights[:, own])
+        return slopes(layer.parts)[0]
 
 
 _SLOPES: dict[str, Callable[[Formula, Formula], Formula]] = {

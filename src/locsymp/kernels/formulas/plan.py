@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from locsymp.kernels.formulas.formula import FUNCTIONS, LEAVES, Formula, Neurons, in_order
+from locsymp.kernels.formulas.formula import Formula, Neurons, in_order
 
 # From the most structure to the least. A density is volume in other coordinates; friction loses volume.
 KEEPS = ("symplectic", "volume", "density", "friction", "nothing")
 MOST_ITERATIONS = 100
+EXACT = 1e-16  # of the state; an implicit piece that changes by less needs no further iteration
 SETTLED = 1e-10  # of the state; an implicit piece that changes by more at the end gives NaN
 
 Schedule = Sequence[tuple[int, float]]  # which piece, and for what fraction of the step
@@ -65,6 +64,10 @@ class Plan:
         return in_order([*(move for piece in self.all_pieces for move in piece.moves), *self.rates])
 
     @property
+    def is_implicit(self) -> bool:
+        return any(each.is_implicit for each in self.all_pieces)
+
+    @property
     def has_neurons(self) -> bool:
         return any(each.kind == "neurons" for each in self.formulas())
 
@@ -96,39 +99,6 @@ class Plan:
             "frame": pieces(self.frame),
             "rates": [place[rate] for rate in self.rates],
         }
-
-    @classmethod
-    def read(cls, written: dict[str, Any], columns: int) -> Self:
-        """Raises ValueError for what is no plan on that many columns, as compiled code checks no index."""
-        formulas: list[Formula] = []
-        for kind, detail, *parts in written["formulas"]:
-            if kind not in (*LEAVES, *FUNCTIONS, "add", "mul", "neurons", "output"):
-                raise ValueError(f"it has a formula of the unknown kind {kind!r}")
-            if kind == "neurons":
-                detail = Neurons(*map(np.array, detail, (float, float, float, int)))
-                _check(detail.weights.ravel(), np.inf)
-                (m, outputs), shapes = detail.weights.shape, [table.shape for table in vars(detail).values()]
-                if shapes[:3] != [(m, len(parts)), (m,), (m, outputs)]:
-                    raise ValueError("the tables of its neurons do not match")
-            elif kind in ("variable", "weight"):
-                _check([detail], columns if kind == "variable" else np.inf)
-            formulas.append(Formula(kind, tuple(formulas[part] for part in parts), detail))
-
-        def pieces(key: str) -> tuple[Piece, ...]:
-            return tuple(
-                Piece(_check(moved, columns), tuple(formulas[move] for move in moves), bool(is_implicit))
-                for moved, moves, is_implicit in written[key]
-            )
-
-        schedule = [(index, float(share)) for index, share in written["schedule"]]
-        _check([index for index, _ in schedule], len(written["pieces"]))
-        return cls(pieces("pieces"), schedule, pieces("frame"), tuple(formulas[i] for i in written["rates"]))
-
-
-def _check(indices: Any, limit: float) -> tuple[int, ...]:
-    if not all(0 <= index < limit and index == int(index) for index in indices):
-        raise ValueError("an index of its plan is out of range")
-    return tuple(indices)
 
 
 def _undone(turns: list[tuple[int, float, float]]) -> list[tuple[int, float, float]]:

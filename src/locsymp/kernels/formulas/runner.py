@@ -30,7 +30,8 @@ class Runner:
 
     def __init__(self, plan: Plan, n: int, columns: int) -> None:
         self.plan, self.n, self.columns, self.size = plan, n, columns, plan.size
-        self._turns = [np.array(plan.turns(backward), float) for backward in (False, True)]
+        idle = [(-1, 0.0, 0.0)]  # the code takes at least one turn
+        self._turns = [np.array(plan.turns(backward) or idle, float) for backward in (False, True)]
 
     def rollout(
         self,
@@ -50,13 +51,11 @@ class Runner:
         memory = code.table * np.append(theta, 1.0)[code.picks]
         states = np.empty((len(steps) + 1, len(starts), self.n))
         states[0] = starts
-        drive = (
-            np.zeros((1, 1, self.columns - self.n)) if drive is None else np.array(drive, float, order="C")
-        )
+        drive = np.zeros((1, 1, self.columns - self.n)) if drive is None else drive
+        drive, steps = (np.array(each, float, order="C") for each in (drive, steps))
         if drive.shape[2] != self.columns - self.n:
             raise ValueError(f"The drive has {drive.shape[2]} columns, not {self.columns - self.n}.")
         work = aligned_zeros((self.columns + 1, lanes), self.dtype)
-        steps = np.array(steps, float, order="C")
         _roll(code.address, memory, self._turns[backward], steps, repeats, drive, work, states)
         return states
 
@@ -115,6 +114,7 @@ def _roll(
     """`work` has a row for each column, and a last one for the step. Spare lanes repeat the last state."""
     _, count, n = states.shape
     lanes, h = work.shape[1], work[-1]
+    pointers = work.ctypes.data, h.ctypes.data, memory.ctypes.data, turns.ctypes.data
     for first in range(0, count, lanes):
         for lane in range(lanes):
             for column in range(n):
@@ -127,14 +127,7 @@ def _roll(
                         min(time, len(drive) - 1), min(first + lane, drive.shape[1] - 1), column
                     ]
             for _ in range(repeats):
-                _call(
-                    address,
-                    work.ctypes.data,
-                    h.ctypes.data,
-                    memory.ctypes.data,
-                    turns.ctypes.data,
-                    len(turns),
-                )
+                _call(address, pointers[0], pointers[1], pointers[2], pointers[3], len(turns))
             for lane in range(min(lanes, count - first)):
                 for column in range(n):
                     states[time + 1, first + lane, column] = work[column, lane]
