@@ -1,10 +1,11 @@
 import logging
 import multiprocessing
 import os
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import dataclass
 
 import pytest
+import yaml
 
 from locsymp.cli.main import main
 from locsymp.runs.board import Board
@@ -29,12 +30,27 @@ def log_metrics(self, metrics, step=None):
 if board := sys.modules.get("locsymp.runs.board"):
     log, board.Board.log_metrics = board.Board.log_metrics, log_metrics
 """
+PARSED = {}
 
 
 @dataclass
 class Outcome:
     code: int
     text: str
+
+
+@pytest.fixture(autouse=True)
+def yaml_parsed_once(monkeypatch):
+    """Each command has Hydra read the same files three times, with a slow parser."""
+    load = yaml.load
+
+    def remembering(source, Loader):
+        text = source if isinstance(source, str | bytes) else source.read()
+        if (key := (text, Loader.__name__)) not in PARSED:
+            PARSED[key] = load(text, Loader)
+        return deepcopy(PARSED[key])
+
+    monkeypatch.setattr(yaml, "load", remembering)
 
 
 @pytest.fixture

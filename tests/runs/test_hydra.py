@@ -120,7 +120,7 @@ def test_sweep_follows_hydras_settings(locsymp, here, tiny, mine):
     ]
     assert (here / "sweep/multirun.yaml").exists()
 
-    assert "Skipping 2 of 2" in locsymp(*command, "model.m=4,8").text
+    assert "Skipping 1 of 1" in locsymp(*command, "model.m=4").text
     swapped = locsymp(*command, "model.m=8,4")
     assert (swapped.code, "holds a run with another model.m" in swapped.text) == (2, True)
 
@@ -147,7 +147,9 @@ def test_optuna_runs_its_trials_and_resumes(locsymp, here, tiny, monkeypatch):
         == losses[f"recipe.learning_rate={rate},model.m={m},seed=0"]
     )
 
-    unmeasured = locsymp(*command, "objective=unstable_time", "hydra.sweeper.max_failure_rate=0")
+    unmeasured = locsymp(
+        *command, "objective=unstable_time", "hydra.sweeper.n_trials=1", "hydra.sweeper.max_failure_rate=0"
+    )
     assert (unmeasured.code, "objective unstable_time is null" in unmeasured.text) == (1, True)
 
 

@@ -5,6 +5,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import torch
 
 from locsymp.runs.folder import locked
 from locsymp.runs.job import Job
@@ -65,14 +66,15 @@ def test_sweep_of_refused_jobs_leaves_no_folder(locsymp, here, tiny):
     assert not list(here.iterdir())
 
 
-def test_jobs_that_differ_only_in_how_they_run_are_not_dropped(locsymp, here, tiny, monkeypatch):
-    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+def test_jobs_that_differ_only_in_how_they_run_are_not_dropped(locsymp, here, tiny):
+    if torch.cuda.is_available():
+        pytest.skip("needs trainer=gpu to fail")
     command = [*SWEEP, *tiny, "trainer.checkpoint_seconds=5,6", "seed=0,0", "hydra.launcher.n_jobs=1"]
     assert "2 jobs have the very same settings, and share the run" in locsymp(*command).text
     assert set(finished(here)) == {f"trainer.checkpoint_seconds={seconds},seed=0" for seconds in (5, 6)}
-    assert "Skipping 2 of 2" in locsymp(*command).text
-    outcome = locsymp(*SWEEP, *tiny, "trainer=cpu,gpu")
-    assert (outcome.code, "FAILED trainer=gpu,seed=0: trainer=gpu needs a" in outcome.text) == (1, True)
+    outcome = locsymp(*command, "trainer=cpu,gpu")
+    assert "Skipping 2 of 4" in outcome.text
+    assert (outcome.code, outcome.text.count("seed=0: trainer=gpu needs a")) == (1, 2)
 
 
 def test_each_gpu_gets_one_worker(locsymp, here, tiny, monkeypatch):

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, cast
 
 from hydra.core.config_loader import ConfigLoader
+from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
@@ -24,7 +26,6 @@ class Composer:
         self.loader, self.config_name, self.of_hydra = loader, config_name, list(of_hydra)
         self._parser = OverridesParser.create(loader)
         self._parsed: dict[str, Override] = {}
-        self._groups: dict[str, bool] = {}
         self._composed: dict[tuple[str, ...], DictConfig] = {}
 
     @classmethod
@@ -43,13 +44,12 @@ class Composer:
 
     def is_group(self, text: str) -> bool:
         key = self.parse(text).key_or_group
-        if "." not in key and key not in self._groups:
-            with explained():
-                options = self.loader.get_group_options(
-                    key, config_name=self.config_name, overrides=self.of_hydra
-                )
-            self._groups[key] = bool(options)
-        return self._groups.get(key, False)
+        return "/" in key or key in self._groups
+
+    @cached_property
+    def _groups(self) -> list[str]:
+        with explained():
+            return self.loader.get_group_options("", ObjectType.GROUP, self.config_name, self.of_hydra)
 
     def compose(self, overrides: Sequence[str]) -> DictConfig:
         """The whole config, with its `hydra` node. The next call may change it: copy it to keep it."""
