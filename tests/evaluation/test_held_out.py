@@ -1,13 +1,27 @@
 import json
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from locsymp.data.choosing import for_choosing
 from locsymp.data.dataset import Dataset, Pairs, Trajectory
 from locsymp.evaluation import evaluate, held_out
+from locsymp.networks.drive import Drive
 from tests.systems.support import ClosedForm, rotation
+
+
+class Undriven(ClosedForm):
+    keeps, drive, takes_step = "volume", Drive(), True
+    network = SimpleNamespace(takes_step=True, settings={})
+
+    def follow(self, start, steps, inputs=None, start_time=0):
+        return super().follow(start, steps)
+
+    def __call__(self, starts, steps):
+        return self.solution(starts, steps)
 
 
 def recorded(solution, start=(1.0, 0.0), steps=400, tau=np.pi / 50):
@@ -20,8 +34,8 @@ def dataset(solution, **options):
     return Dataset(pairs[:200], pairs[200:], ("q", "p"), **options)
 
 
-def judge(solution, data):
-    evaluation = evaluate(ClosedForm(solution), data, None, {})
+def judge(solution, data, passed=None):
+    evaluation = evaluate(Undriven(solution), data, None, {}, passed)
     json.dumps(evaluation.metrics, allow_nan=False)
     return evaluation
 
@@ -93,3 +107,24 @@ def test_contracting_data_bring_a_warning_and_their_rate():
     evaluation = judge(rotation(), dataset(rotation(growth=-0.05)))
     assert evaluation.metrics["volume_rate"] == pytest.approx(-0.1, rel=0.05)
     assert "contract" in evaluation.warnings[-1]
+
+
+def test_only_pairs_that_chose_nothing_are_measured():
+    data = dataset(rotation())
+    chosen_by = for_choosing(data).validation
+    [measured] = judge(rotation(), data, passed=True).held_out
+    assert np.array_equal(np.vstack([chosen_by.starts, measured.states[:-1]]), data.validation.starts)
+
+
+@pytest.mark.parametrize(("count", "is_optimistic"), [(199, True), (200, False)])
+def test_a_time_from_the_pairs_that_chose_the_model_is_called_optimistic(count, is_optimistic):
+    data = dataset(rotation())
+    notes = judge(rotation(), replace(data, validation=data.validation[:count]), passed=True).notes
+    assert ("optimistic" in " ".join(notes)) == is_optimistic
+
+
+def test_of_two_trajectories_the_worse_gives_the_trusted_time():
+    """The same error of phase is twice as large on a circle twice as wide."""
+    validation = Pairs.along([recorded(rotation(), (radius, 0), 90) for radius in (1, 2)])
+    metrics = judge(rotation(1.02), replace(dataset(rotation()), validation=validation)).metrics
+    assert metrics["trusted_time"] == pytest.approx(2.5, abs=0.07)

@@ -76,6 +76,35 @@ def test_single_orbits_that_keep_volume_get_no_warning(field, start):
         assert [rate_of(noisy(states[:count], noise), 0.1) for noise in (0, 1e-3, 1e-2, 0.1)] == [None] * 4
 
 
+def kepler_orbits(rng):
+    """All from their nearest points, so that the cloud of states first stretches and folds."""
+    sizes, eccentricities, turns = rng.uniform([0.8, 0, 0], [1.3, 0.5, 2 * np.pi], (100, 3)).T
+    places = sizes * (1 - eccentricities) * np.exp(1j * turns)
+    speeds = 1j * np.sqrt((1 + eccentricities) / abs(places)) * np.exp(1j * turns)
+    starts = np.array([places.real, places.imag, speeds.real, speeds.imag])
+    return starts, lambda y: [*y[2:], *-y[:2] / np.hypot(*y[:2]) ** 3], 0.2, 6
+
+
+def lattices(rng):
+    """Let go from rest."""
+    starts = np.vstack([rng.normal(0, 0.6, (6, 200)), np.zeros((6, 200))])
+
+    def field(y):
+        stretches = np.diff(y[:6], axis=0, prepend=0, append=0)
+        return [*y[6:], *np.diff(stretches + stretches**3, axis=0)]
+
+    return starts, field, 0.1, 3
+
+
+@pytest.mark.parametrize("noise", [0, 1e-2])
+@pytest.mark.parametrize("cloud", [kepler_orbits, lattices])
+def test_a_cloud_that_folds_or_unfolds_keeps_its_volume(cloud, noise):
+    starts, field, tau, count = cloud(np.random.default_rng(0))
+    rows = orbit(lambda *y: np.ravel(field(np.reshape(y, starts.shape))), starts.ravel(), tau, count)
+    states = rows.reshape(count, *starts.shape).transpose(2, 0, 1)
+    assert rate_of(noisy(states, noise), tau, outliers="keep") is None
+
+
 @pytest.mark.parametrize("noise", [0, 1e-3, 0.05])
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_built_in_systems_get_no_warning(name, noise):

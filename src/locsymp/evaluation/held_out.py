@@ -1,6 +1,7 @@
 """With no equations at hand: rollouts along the held-out data, beside two baselines."""
 
 import warnings
+from statistics import median_low
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,8 +22,9 @@ MOST_TRAJECTORIES, MOST_STEPS = 200, 100_000
 
 
 def against_data(model: "Model", data: Dataset, has_verdict: bool = False) -> Evaluation:
+    """A model that `has_verdict` won a search, which has seen the first of the `halves`."""
     evaluation = Evaluation(data)
-    spread, untouched = Spread(data), halves(data.validation)[1]
+    spread, untouched = Spread(data), halves(data.validation)[1] if has_verdict else None
     regression = Regression(data, spread)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TrustWarning)
@@ -84,11 +86,11 @@ def _trusted_time(rollout: HeldOut, name: str) -> float:
 
 def _measure(evaluation: Evaluation, has_verdict: bool) -> None:
     rollouts, trusted, typical = evaluation.held_out, {}, {}
-    length = float(np.median([each.times[-1] for each in rollouts]))
+    length = median_low(float(each.times[-1]) for each in rollouts)
     evaluation.metrics["held_out_time"] = length
     suffixes = {"model": "", **{name: f"_{name}" for name in BASELINES}}
     for name, suffix in suffixes.items():
-        trusted[name] = float(np.median([_trusted_time(each, name) for each in rollouts]))
+        trusted[name] = median_low(_trusted_time(each, name) for each in rollouts)
         evaluation.metrics[f"trusted_time{suffix}"] = trusted[name]
     for name, suffix in suffixes.items():
         errors = np.concatenate([each.errors[name][1:] for each in rollouts])

@@ -1,10 +1,11 @@
-"""Whether the data themselves contract or expand volume, which no network here can follow.
+"""Whether the data themselves contract or expand volume, which a model that keeps it cannot follow.
 
 Polynomials of rising degree are fitted to (end - start) / step as a function of the midpoint of each pair.
 Equal noise at both ends is uncorrelated between that difference and that mean, so it does not pass for
 contraction, as it would in a fit of the end on the start. One orbit leaves the divergence of such a fit
 open, so a rate must survive the loss of any part of the data, and either a change of degree or the worst
-that the misfit could do to it.
+that the misfit could do to it. A cloud of states that a nonlinear flow folds or unfolds seems to change its
+volume, at second order in what the polynomials miss, so a rate must exceed that too.
 """
 
 import math
@@ -32,6 +33,7 @@ class _Estimate:
     rate: float
     error: float  # of the rate, from leaving out each part of the data
     misfit: float  # of the velocities, on the parts left out
+    mimicry: float  # the rate that the part of the misfit which is not noise can feign
     leverage: float  # the most that a misfit of 1 can change the rate
     pace: float  # the typical rate of the motion itself
 
@@ -58,8 +60,10 @@ def _clear_rate(estimates: list[_Estimate]) -> float | None:
     best = min(good, key=lambda each: each.error)
     rate, size = best.rate, abs(best.rate)
     worst_bias = best.misfit * max(best.leverage, 1)  # noise causes only a small part of this
+    mimicry = min(each.mimicry for each in good)
     stands_out = (
-        size > max(5 * best.error, worst_bias / 50, 5e-4 * best.pace) and best.misfit < 0.6 * best.pace
+        size > max(5 * best.error, worst_bias / 50, mimicry, 5e-4 * best.pace)
+        and best.misfit < 0.6 * best.pace
     )
     is_beyond_doubt = size > max(20 * best.error, 5 * worst_bias)
     is_confirmed = sum(each.rate * rate > 2 * each.error * size for each in estimates) > 1 and all(
@@ -192,11 +196,24 @@ def _jackknife(
     squares = sum(
         np.sum((values[part] @ fit - velocities[part]) ** 2) for part, fit in zip(parts, fits, strict=True)
     )
+    pace = np.sqrt(np.mean(velocities**2))
     divergence = gradients.mean(axis=0)  # as a linear function of the coefficients
     return _Estimate(
         rate=float(rates.mean()),
         error=rates.std() * math.sqrt(_PARTS - 1),
         misfit=math.sqrt(squares / velocities.size),
+        mimicry=3 * _beyond_noise(values @ np.linalg.solve(gram, moment) - velocities) / pace,
         leverage=np.sqrt(len(values) * np.sum(divergence * np.linalg.solve(gram, divergence))),
-        pace=np.sqrt(np.mean(velocities**2)),
+        pace=pace,
     )
+
+
+def _beyond_noise(misfits: np.ndarray) -> float:
+    """Roughly the squared length of a misfit, less its noise.
+
+    Noise does not last from one pair to the next, and its size varies only as a Gaussian's does.
+    """
+    lasting = np.mean(np.sum(misfits[1:] * misfits[:-1], axis=1))
+    covariance = misfits.T @ misfits / len(misfits)
+    uneven = np.sum(misfits**2, axis=1).var() - 3 * np.sum(covariance**2)
+    return float(max(lasting, min(math.sqrt(max(uneven, 0)), np.trace(covariance))))
