@@ -123,6 +123,7 @@ SOUND = [
     Case("predators", PREY, 1, 400, 0.1, noise=3e-3, spikes=3),
     Case("Toda", TODA, 10, 100, 0.1),
     Case("Lorenz", LORENZ, 1, 1500, 0.01, noise=1e-3),
+    Case("Toda", TODA, 1, 800, 0.15, noise=0.02),
 ]
 SPOILT = [
     Case("Hénon-Heiles, positions", STARS, 1, 400, 0.1, spoilt="variable", seen=[0, 1]),
@@ -152,6 +153,7 @@ SPOILT = [
     Case("predators", PREY, 12, 80, 0.1, spoilt="parameter", parameter=0.2),
     Case("Toda", TODA, 10, 50, 8.0, spoilt="step"),
     Case("Toda", TODA, 1, 20, 0.1, noise=0.01, spoilt="data"),
+    Case("Morse", MORSE, 1, 25, 0.05, spoilt="data"),
 ]
 
 

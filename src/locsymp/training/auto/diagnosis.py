@@ -6,20 +6,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from locsymp.evaluation.volume import volume_change
+from locsymp.data.holdout import MANY
+from locsymp.data.rows import counted
 from locsymp.networks.composition import Composition
 from locsymp.networks.model import Model
+from locsymp.training.auto.causes import likely_cause
 from locsymp.training.auto.contest import Contest, Entry
-from locsymp.training.auto.judge import WINDOW_TIME, Verdict
+from locsymp.training.auto.judge import WINDOW_TIME, WINDOWS, Windows
+from locsymp.training.auto.residuals import Residuals
 from locsymp.training.auto.subject import Subject
 from locsymp.training.auto.task import Task
 from locsymp.training.auto.thinning import subset
 
 SMALL = 0.05  # an error of rollouts over the judge's whole window, as a share of the data's spread
-NEAR_NOISE = 2.0
+LONG_ENOUGH = WINDOW_TIME / 2
+SLIGHT = 1e-3  # of the moves; only chaos makes a large error out of such steps
+NEAR_NOISE = 1.5
 NOTABLE_NOISE = 1e-3
 LARGEST_REMAINDER = 0.1  # of a law's rates; with more, its terms are not the equations
-FEW_PAIRS = 5  # for each variable squared
 
 
 class Diagnosis(NamedTuple):
@@ -32,17 +36,27 @@ class Diagnosis(NamedTuple):
 def diagnosis(contest: Contest, entry: Entry) -> Diagnosis:
     task, model, verdict = contest.task, entry.model, entry.verdict
     subject = Subject(task, model.network, model.scaling)
-    # Over windows that the data cut short, errors have had less time to grow.
-    small = SMALL * min(1, len(contest.judge.near.rows) * task.step / (WINDOW_TIME / 2))
-    is_accurate = verdict.error < max(small, NEAR_NOISE * verdict.of_noise)
-    facts: dict[str, Any] = {"passed": is_accurate and not verdict.objection, "keeps": model.keeps}
-    notes, warnings = [], []
-    if not is_accurate:
+    residuals = Residuals(subject)
+    noise = residuals.scatter if residuals.are_lone else subject.noise
+    # A few validation trajectories may happen to suit a model that the others refute.
+    near = contest.judge.near
+    both = {"validation": near, "training": Windows.of(task.train, len(near.rows), WINDOWS)}
+    faults = [
+        f"along the {name} data it errs by {_percent(error)} of their spread within "
+        f"{counted(len(windows.rows), 'step')}"
+        for name, windows in both.items()
+        if (error := _undue_error(subject, windows, noise))
+    ]
+    is_accurate, notes, warnings = not faults, [], []
+    if faults:
         warnings.append(
-            f"The model failed its checks: along the validation data it errs by {_percent(verdict.error)} "
-            f"of their "
-            f"spread within {len(contest.judge.near.rows):,} steps, more than noise explains. "
-            f"{_cause(contest, subject, verdict)}"
+            f"The model failed its checks: {faults[0]}, more than noise explains. "
+            f"{likely_cause(contest, subject, residuals)}"
+        )
+    elif verdict.objection and subject.is_sparse and _are_glimpses(task):
+        notes.append(
+            f"The model is accurate, but {verdict.objection}. The records are too short to tell whether "
+            "the true motion does so too."
         )
     elif verdict.objection:
         warnings.append(
@@ -50,19 +64,46 @@ def diagnosis(contest: Contest, entry: Entry) -> Diagnosis:
             f"do not trust long predictions. Longer or more trajectories help most; more recipe.restarts or "
             f"a declared model.reversor may too."
         )
-    facts["noise"] = noise = float(np.sqrt(np.mean(subject.noise**2)))
-    if noise > NOTABLE_NOISE and is_accurate:
-        notes.append(
-            f"Noise in the data is about {_percent(noise)} of their spread. A start from model.assimilate "
-            f"has less of it."
+    level = float(np.sqrt(np.mean(noise**2)))
+    facts: dict[str, Any] = {"passed": not warnings, "keeps": model.keeps, "noise": level}
+    if level > NOTABLE_NOISE and is_accurate:
+        remark = (
+            "That is assumed: in lone pairs, a weak unrecorded influence can look the same."
+            if residuals.are_lone
+            else "A start from model.assimilate has less of it."
         )
+        notes.append(f"Noise in the data is about {_percent(level)} of their spread. {remark}")
     if isinstance(model.network, Composition):
         facts["friction_rate"], sentence = _freedom(contest, subject)
         notes += sentence
         model = _with_equations_if_true(task, model, is_accurate, notes)
         facts["remainder"] = model.network.settings["remainder"]
-    model.noise = subject.noise * task.scaling.scale if noise else None
+    model.noise = noise * task.scaling.scale if level else None
     return Diagnosis(model, facts, notes, warnings)
+
+
+def _undue_error(subject: Subject, windows: Windows, noise: np.ndarray) -> float | None:
+    """The error along the windows, unless it is small, or noise or chaos explains it."""
+    pairs = subset(windows.pairs, 1000)
+    if np.mean(np.abs(subject.errors(pairs))) < SLIGHT * np.mean(
+        np.abs(subject.apart(pairs.ends, pairs.starts))
+    ):
+        return None
+    states, rng = windows.followed(subject), np.random.default_rng(0)
+    # What the model would score if it were the truth, and both its starts and the record were noisy.
+    nudged = windows.followed(subject, noise * rng.standard_normal(windows.starts.shape))
+    strays = subject.apart(nudged, states) + noise * rng.standard_normal(states.shape)
+    of_noise = windows.error(subject, windows.pairs.ends[windows.rows] + strays)
+    # Over windows that the data cut short, errors have had less time to grow.
+    small = SMALL * min(1, len(windows.rows) * subject.task.step / LONG_ENOUGH)
+    error = windows.error(subject, states)
+    return None if error < math.hypot(small, NEAR_NOISE * of_noise * (of_noise < 1)) else error
+
+
+def _are_glimpses(task: Task) -> bool:
+    """Whether the data are many short trajectories, which need not cover where they lead."""
+    runs = len(task.train.runs())
+    return runs >= MANY and task.train.steps.sum() < runs * LONG_ENOUGH / 2
 
 
 def _percent(share: float) -> str:
@@ -103,51 +144,3 @@ def _with_equations_if_true(task: Task, model: Model, is_accurate: bool, notes: 
     return task.model(
         type(network), replace(network.plan, rates=()), network.theta.numpy(force=True), network.keeps
     )
-
-
-def _cause(contest: Contest, subject: Subject, verdict: Verdict) -> str:
-    task, pairs = contest.task, subset(contest.task.train, 3000)
-    errors, moves = np.nan_to_num(subject.errors(pairs)), subject.apart(pairs.ends, pairs.starts)
-    fitted, later = float(np.median(np.sqrt(np.mean(errors**2, axis=1)))), np.flatnonzero(pairs.continues())
-    is_smooth = len(later) > 10 and np.sum(moves[later] * moves[later - 1]) > 0.5 * np.sum(moves[later] ** 2)
-    if len(task.train) < FEW_PAIRS * task.n**2 or (3 * fitted < verdict.step_error and not task.is_map):
-        return (
-            "Likely there are too few data: it fits the training pairs far better. Add trajectories that "
-            "cover the motion, or lower data.validation."
-        )
-    if task.is_map and not is_smooth:
-        return (
-            "Likely the step is too coarse: the states jump about as far as they spread. Record more often "
-            "(a lower data.tau for equations), add data, or declare periodic columns with data.angles."
-        )
-    if (
-        subject.network.preserves_volume
-        and not (contest.allows("friction") and isinstance(subject.network, Composition))
-        and volume_change(task.data)
-    ):
-        return "Likely the data do not keep volume. Use model=auto, and leave model.friction at null."
-    if is_smooth and fitted > 0.3 * np.median(np.sqrt(np.mean(moves**2, axis=1))):
-        return (
-            "Likely the state is incomplete: the motion is smooth, but a state does not tell where it "
-            "goes. Add the missing variable to data.state, or if the columns are positions, set "
-            "data.positions_only=true."
-        )
-    if _differs_by_trajectory(pairs.starts, errors, pairs.runs()):
-        return "Likely an unrecorded parameter differs between trajectories. Make it a column of data.inputs."
-    return (
-        "Likely an unrecorded input or variable acts on the state. Give it as a column in data.inputs or "
-        "data.state, or if it repeats in time, give its data.period."
-        + " Lone pairs cannot tell that from noise."
-        * (len(later) <= 10)
-    )
-
-
-def _differs_by_trajectory(states: np.ndarray, errors: np.ndarray, runs: list[slice]) -> bool:
-    """Whether, within each trajectory, the errors are a plain function of the state."""
-    runs = [run for run in runs if run.stop - run.start > 5 * states.shape[1]]
-    design = np.column_stack([states, np.ones(len(states))])
-    left = sum(
-        np.sum((errors[run] - design[run] @ np.linalg.lstsq(design[run], errors[run])[0]) ** 2)
-        for run in runs
-    )
-    return len(runs) > 2 and bool(left < 0.3 * sum(np.sum(errors[run] ** 2) for run in runs))

@@ -20,6 +20,7 @@ from locsymp.training.torch_backend import TorchBackend
 
 ROWS_AT_ONCE = 16384
 LARGEST_NOISE = 0.5  # of the data's spread
+LARGEST_IN_A_MAP = 0.1  # where the errors of a wrong model jump about as noise does
 
 
 @dataclass(eq=False)
@@ -112,7 +113,8 @@ class Subject:
             axis=0,
         )
         noise = np.nan_to_num(variances / np.sqrt(np.maximum(stretched, variances) + 1e-300))
-        return noise if np.sqrt(np.mean(noise**2)) < LARGEST_NOISE else 0 * noise
+        largest = LARGEST_IN_A_MAP if self.task.is_map else LARGEST_NOISE
+        return noise if np.sqrt(np.mean(noise**2)) < largest else 0 * noise
 
     @cached_property
     def volume_changes(self) -> np.ndarray:
