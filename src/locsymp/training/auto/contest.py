@@ -21,7 +21,8 @@ SIZE_COUNTS = 0.25  # as a power: ten times the weights must bring a score that 
 FREEDOM_COSTS = {"density": 2.0, "friction": 2.0, "nothing": 10.0}
 OBJECTION_COSTS = 10.0
 CLEARLY_BETTER = 1.25
-PLAIN_CHANGE = 100  # times the error of a step, for a model's change of volume to need no other evidence
+PLAIN_CHANGE = 10  # times its error, for a few terms' change of volume to need no other evidence
+ROUNDING = 1e-9  # of a determinant by differences
 LAST_RESORT = 1e30
 PAIRS_FOR_CURVES = 2000
 
@@ -73,10 +74,11 @@ class Contest:
         history: History | None = None,
         notes: Any = (),
         handicap: float = 1.0,
+        is_evident: bool = False,
     ) -> Verdict | None:
         """Keep `model` if it is clearly better than the best, or as good and simpler.
 
-        None if it is not allowed.
+        None if it is not allowed. `is_evident` says that the method has seen the data change volume.
         """
         network, subject = model.network, Subject(self.task, model.network, model.scaling)
         if not self.allows(network.keeps):
@@ -91,8 +93,11 @@ class Contest:
         ):
             cost *= LAST_RESORT
         elif network.keeps in FREEDOM_COSTS and not (self.friction or self.density):
-            is_plain = np.median(np.abs(subject.volume_changes)) > PLAIN_CHANGE * verdict.step_error + 1e-8
-            cost *= FREEDOM_COSTS[network.keeps] if is_plain or self.rejects_volume else LAST_RESORT
+            change = np.median(np.abs(subject.volume_changes)) - ROUNDING
+            is_plain = subject.is_sparse and change * len(self.judge.near.rows) > PLAIN_CHANGE * verdict.error
+            cost *= (
+                FREEDOM_COSTS[network.keeps] if is_plain or is_evident or self.rejects_volume else LAST_RESORT
+            )
         is_best = not self.best or cost * CLEARLY_BETTER < self.best.cost
         losses = subject.losses(PAIRS_FOR_CURVES) if is_best else self.history[-1][1:]
         self.history = [*self.history, [self.offers, *losses]]
@@ -137,7 +142,7 @@ class Contest:
 
     @property
     def rejects_volume(self) -> bool:
-        """Whether the data change volume, here and there or in the mean, by more than a model that keeps it errs.
+        """Whether the data change volume, anywhere or in the mean, by more than a model that keeps it errs.
 
         Data on a few thin orbits often seem to change it, but then such a model fits them all the same.
         """

@@ -59,7 +59,8 @@ class AutoRecipe(Recipe):
 
     def _search(self) -> Iterator[Glimpse | None]:
         contest, search, work = self.contest, self.state["search"], self.task.work
-        for name in self.settings.methods:
+        # A law is cheapest, unless the step is so long that a map is the likelier.
+        for name in sorted(self.settings.methods, key=lambda name: not (name == "map" and self.task.is_map)):
             if name in search["finished"]:
                 continue
             if contest.best and (contest.is_decided or work.left <= 0):

@@ -17,11 +17,9 @@ from locsymp.training.laws.paths import Paths
 from locsymp.training.laws.selection import Selection, least_price
 from locsymp.training.laws.terms import Term, Terms, Variables
 
-PAIRS, NOISY_PAIRS = 2000, 10_000
+PAIRS = 2000
 EXACT = 3e-12  # of the data's spread, in a step: as precise as integrators and files are
-LEAST_PRICE = (
-    0.05  # without noise a term must lower the squares by this share; errors are then far from independent
-)
+LEAST_PRICE = 0.05  # the share of the squares that a term must remove, unless they are independent noise
 ODD_PRICE = 0.1
 MOST_TERMS = 24  # of a column
 ROUNDS = 4
@@ -41,7 +39,7 @@ class Discovery:
 
     def __init__(self, task: Task, own: Sequence[Formula] = ()) -> None:
         self.task, self.own, self.variables = task, own, Variables(task)
-        pairs = subset(task.train, NOISY_PAIRS if task.noise.size else PAIRS)
+        pairs = subset(task.train, min(PAIRS + 200 * task.n, 5 * PAIRS) if task.noise.size else PAIRS)
         self.paths = Paths(
             task, pairs, 3 if task.noise.size or task.step < 0.02 else 5 if task.step < 0.12 else 7
         )
@@ -240,7 +238,9 @@ class Discovery:
             return Fit({}, float(moves @ moves), bool(moves @ moves <= exact))
         floor = exact + (paths.floor(target) if grow else 0)
         selection = Selection(paths.design(terms, target), moves, floor)
-        price = max(price, least_price(len(moves)), 0 if self.task.noise.size else LEAST_PRICE / len(target))
+        before = self.fits[target].squares if target in self.fits else math.inf
+        misfit = max(0.0, 1 - 1.5 * len(moves) * self.task.noise.size**2 / (before + 1e-300))
+        price = max(price, least_price(len(moves)), misfit * LEAST_PRICE / len(target))
         prices = price * np.array([1 + 0.1 * term.rank + 0.3 * (not term.keeps_volume) for term in terms])
         if target in self.task.data.vectors:  # forces are seldom nonlinear in one component alone
             prices += (

@@ -23,7 +23,7 @@ MOST_TERMS = 60
 
 
 class _Part(NamedTuple):
-    """A term of M at `entry` and its mirror image, of D there, or of V."""
+    """A term of M at `entry` and its mirror image, of friction or drag there, or of V."""
 
     kind: str
     entry: tuple[int, int]
@@ -79,9 +79,12 @@ def lagrangian(found: Discovery, with_friction: bool, price: float) -> Split | N
             ]
             others += [_Part("potential", (0, 0), shape, term.rank)] * bool(term.reads)
     others += [_Part("friction", entry, ONE, 0) for entry in entries if with_friction]
+    others += [_Part("drag", (i, i), ONE, 0) for i in range(len(positions)) if with_friction]
     rows = paths.weighted(np.stack([column(part) for part in (first, *others)], axis=2), velocities)
     selection = Selection(rows[:, 1:], -rows[:, 0], len(rows) * EXACT**2)
-    prices = max(price, least_price(len(rows))) * np.array([1 + 0.1 * part.rank for part in others])
+    prices = max(price, least_price(len(rows))) * np.array(
+        [0 if part.kind in ("friction", "drag") else 1 + 0.1 * part.rank for part in others]
+    )
     choice = selection.best(prices, [], min(MOST_TERMS, len(rows) // 4))
     task.work.spent += 5 * factorising(*rows.shape)
 
@@ -106,7 +109,7 @@ def lagrangian(found: Discovery, with_friction: bool, price: float) -> Split | N
         True,
     )
     plan = Plan((flow,), [], frame=(Piece(velocities, tuple(moves)),))
-    keeps = "friction" if any(part.kind == "friction" for part, _ in parts) else "density"
+    keeps = "friction" if any(part.kind in ("friction", "drag") for part, _ in parts) else "density"
     return Split(composition_for(task, plan, theta, float(np.sqrt(choice.squares / len(rows)))), theta, keeps)
 
 
@@ -131,7 +134,11 @@ def _forces(
 ) -> list[Formula]:
     """∂L/∂q at fixed rates, less the friction."""
     forces = []
-    for position, friction in zip(positions, _times(parts, "friction", rates), strict=True):
+    losses = (
+        _times(parts, "friction", rates),
+        _times(parts, "drag", [rate * rate.of("abs") for rate in rates]),
+    )
+    for position, friction, drag in zip(positions, *losses, strict=True):
         slopes = [
             (part._replace(shape=part.shape.derivative(variable(position))), factor) for part, factor in parts
         ]
@@ -140,6 +147,7 @@ def _forces(
             kinetic
             - total(factor * part.shape for part, factor in slopes if part.kind == "potential")
             - friction
+            - drag
         )
     return forces
 

@@ -9,7 +9,7 @@ import numpy as np
 from locsymp.kernels.formulas.formula import ONE, STEP, Formula, product, total, variable, weight
 from locsymp.kernels.formulas.plan import Piece
 from locsymp.training.auto.task import Task
-from locsymp.training.maps.sandwich import Outer
+from locsymp.training.maps.outer import Outer
 
 
 class Weights:

@@ -5,7 +5,7 @@ the outer pieces are fitted by Levenberg-Marquardt, with S solved for at each st
 """
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -15,63 +15,17 @@ from scipy.linalg import qr
 
 from locsymp.kernels.formulas.formula import STEP, Neurons, variable
 from locsymp.kernels.formulas.plan import Piece, Plan
-from locsymp.kernels.formulas.runner import NUDGE, Runner
+from locsymp.kernels.formulas.runner import NUDGE
 from locsymp.training.auto.ridge import Solution, best_layer, most_neurons, random_layer, ridge, sines
 from locsymp.training.auto.task import DrivenPairs, Task, factorising
 from locsymp.training.auto.thinning import subset
+from locsymp.training.maps.descent import least_squares
+from locsymp.training.maps.outer import Outer
 from locsymp.training.maps.probe import Probe, form_of
 from locsymp.training.maps.turns import samples
 
 ROWS = 6000
-STALLED = 0.02  # the share of the squares that an iteration must remove
-
-
-@dataclass(frozen=True, eq=False)
-class Outer:
-    """The pieces around S, with their weights. `before` and `after` each take half the step."""
-
-    n: int
-    form: np.ndarray  # J
-    weights: np.ndarray
-    frame: tuple[Piece, ...] = ()
-    before: tuple[Piece, ...] = ()
-    after: tuple[Piece, ...] = ()
-
-    @cached_property
-    def _runners(self) -> list[Runner]:
-        parts = self.frame, self.before, self.after
-        return [
-            Runner(Plan(each, [(index, 1.0) for index in range(len(each))]), self.n, self.n) for each in parts
-        ]
-
-    def _through(
-        self, part: int, weights: np.ndarray, states: np.ndarray, steps: np.ndarray, backward: bool = False
-    ) -> np.ndarray:
-        runner = self._runners[part]
-        return (
-            runner.rollout(weights, states, steps[None], backward=backward)[1]
-            if runner.plan.pieces
-            else states
-        )
-
-    def framed(self, weights: np.ndarray, states: np.ndarray) -> np.ndarray:
-        return self._through(0, weights, states, np.ones(1))
-
-    def entered(self, weights: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        return self._through(1, weights, self.framed(weights, starts), steps / 2)
-
-    def unleft(self, weights: np.ndarray, ends: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """The states that S must reach, for the model to reach `ends`."""
-        return self._through(2, weights, self.framed(weights, ends), steps / 2, backward=True)
-
-    def stretches(self, weights: np.ndarray, ends: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """(N, n, n): how an error of S shows in the data's coordinates, where no frame can shrink it away."""
-        inner = self.unleft(weights, ends, steps)
-        slopes = np.stack(
-            [self.unleft(weights, ends + nudge, steps) - inner for nudge in NUDGE * np.eye(self.n)], axis=2
-        )
-        is_sound = np.abs(np.linalg.det(slopes / NUDGE)) > 1e-100
-        return np.linalg.inv(np.where(is_sound[:, None, None], slopes / NUDGE, np.nan))
+WEAK = 0.15
 
 
 class Layer(NamedTuple):
@@ -87,6 +41,7 @@ class Sandwich:
     held: DrivenPairs
     outer: Outer
     free_entries: tuple[tuple[int, int], ...] = ()  # of J
+    weak: tuple[int, ...] = ()  # columns
 
     @classmethod
     def of(cls, task: Task, outer: Outer) -> Self:
@@ -109,45 +64,38 @@ class Sandwich:
 
     def form_tuned(self, layer: Layer) -> Self:
         """J and S are each linear given the other, so a few Gauss-Newton steps find J's free entries."""
-        best, solution, n = self, self.solved(layer), self.task.n
+        best, solution = self, self.solved(layer)
         for _ in range(5 * (len(self.free_entries) > 1)):
-            form, weights = best.outer.form, best.outer.weights
-            largest = max(self.free_entries, key=lambda entry: abs(form[entry]))  # it fixes the scale of S
-            changes = np.array([form_of(n, [entry]) for entry in self.free_entries if entry != largest])
             problems = []
             for pairs in self.pairs, self.held:
-                design, target, stretches = best._problem(layer, weights, pairs)
-                hidden = best._hidden(layer, best._inner(weights, pairs)[0], pairs)
-                gradients = (hidden * solution.weights) @ layer.frequencies[:, :n]
-                by_entry = best._weighted(np.einsum("kij,pj->pik", changes, gradients), stretches, pairs)
-                problems.append((np.hstack([by_entry, design]), target))
-            step = ridge(problems[0], problems[1], self.task.work, free=len(changes)).weights[: len(changes)]
-            other = best.with_form(form + np.tensordot(step, changes, 1))
+                design, target, stretches = best._problem(layer, best.outer.weights, pairs)
+                ways, by_form = best._by_form(layer, solution.weights, pairs)
+                problems.append((np.hstack([self._rows(stretches @ by_form, pairs), design]), target))
+            step = ridge(problems[0], problems[1], self.task.work, free=len(ways)).weights[: len(ways)]
+            other = best.with_form(best.outer.form + np.tensordot(step, ways, 1))
             before, trial = solution.error, other.solved(layer)
             best, solution = (other, trial) if trial.error < before else (best, solution)
             if not trial.error < 0.9 * before:
                 break
         return best
 
-    def with_planes_weighed(self, forms: Sequence[np.ndarray], layer: Layer) -> Self:
-        """Each plane of a normal form counts in J by a factor of its own.
-
-        `forms` are guesses at J outside the frame.
+    def with_planes_weighed(self, layer: Layer) -> Self:
+        """Each plane of a normal form counts in J by a factor of its own, which the coupling between them
+        shows.
         """
-        n, outer = self.task.n, self.outer
-        planes = tuple((column, column + 1) for column in range(0, n, 2))
-        origin = outer.framed(outer.weights, np.vstack([np.zeros(n), NUDGE * np.eye(n)]))
-        frame = (origin[1:] - origin[0]).T
-        guesses = [
-            self.probe().form(list(planes)),
-            *((frame @ form @ frame.T) * np.abs(form_of(n, list(planes))) for form in forms),
-        ]
-        trials = [
-            replace(self.with_form(each / np.abs(each).max()), free_entries=planes)
-            for each in guesses
-            if each.any()
-        ]
-        return min((each.form_tuned(layer) for each in trials), key=lambda each: each.solved(layer).error)
+        planes = [(column, column + 1) for column in range(0, self.task.n, 2)]
+        return replace(self.with_form(self.probe().form(planes)), free_entries=tuple(planes)).form_tuned(
+            layer
+        )
+
+    def with_weak_planes(self, size: int, frequency: float) -> Self:
+        """With wider neurons along any plane on which S hardly depends, which leaves more for the others."""
+        best, least = self, self.solved(self.layer(size, frequency)).error
+        for plane in np.argwhere(np.triu(self.outer.form != 0)):
+            other = replace(best, weak=(*best.weak, *plane.tolist()))
+            if (error := other.solved(other.layer(size, frequency)).error) < 0.9 * least:
+                best, least = other, error
+        return best
 
     def probe(self) -> Probe:
         """Of what the outer pieces leave to S."""
@@ -171,7 +119,9 @@ class Sandwich:
 
     def layer(self, size: int, frequency: float) -> Layer:
         arguments = self.task.n + self.given(self.pairs[:1]).shape[1]
-        return Layer(*random_layer(size, arguments, frequency, self.task.seed, self.task.periodic), frequency)
+        frequencies, phases = random_layer(size, arguments, frequency, self.task.seed, self.task.periodic)
+        frequencies[:, [column for column in self.weak if column not in self.task.periodic]] *= WEAK
+        return Layer(frequencies, phases, frequency)
 
     def directions(self, layer: Layer) -> np.ndarray:
         return layer.frequencies[:, : self.task.n] @ self.outer.form.T
@@ -209,7 +159,7 @@ class Sandwich:
 
             def jacobian() -> np.ndarray:
                 inner = np.linalg.solve(factor, target @ basis[: len(target)]) if size else np.zeros(0)
-                return left_over(self._by_outer(layer, weights, inner, stretches))
+                return left_over(self._rows(stretches @ self._by_outer(layer, weights, inner, pairs), pairs))
 
             return left_over(target[:, None])[:, 0], jacobian
 
@@ -241,83 +191,59 @@ class Sandwich:
         )
         return (starts + ends) / 2, ends - starts
 
-    def _hidden(self, layer: Layer, middles: np.ndarray, pairs: DrivenPairs) -> np.ndarray:
-        return (
-            sines(np.hstack([middles, self.given(pairs)]), layer.frequencies, layer.phases)
-            * pairs.steps[:, None]
+    def _hidden(
+        self, layer: Layer, middles: np.ndarray, pairs: DrivenPairs, shift: float = 0.0
+    ) -> np.ndarray:
+        hidden = sines(np.hstack([middles, self.given(pairs)]), layer.frequencies, layer.phases + shift)
+        return hidden * pairs.steps[:, None]
+
+    def _stretches(self, weights: np.ndarray, pairs: DrivenPairs) -> np.ndarray:
+        if self.outer.frame or self.outer.after:
+            return self.outer.stretches(weights, pairs.ends, pairs.steps)
+        return np.eye(self.task.n)[None]
+
+    def _by_inner(
+        self, layer: Layer, middles: np.ndarray, stretches: np.ndarray, pairs: DrivenPairs
+    ) -> np.ndarray:
+        """(N, n, neurons): how the weights of S move the ends."""
+        return (stretches @ self.directions(layer).T) * self._hidden(layer, middles, pairs)[:, None]
+
+    def _by_outer(
+        self, layer: Layer, weights: np.ndarray, inner: np.ndarray, pairs: DrivenPairs
+    ) -> np.ndarray:
+        """(N, n, outer weights): how they change what S, with the weights `inner`, leaves of its moves."""
+        n, (middles, moves) = self.task.n, self._inner(weights, pairs)
+        products = np.einsum("mi,mj->mij", self.directions(layer), layer.frequencies[:, :n]).reshape(
+            -1, n * n
         )
+        slopes = ((self._hidden(layer, middles, pairs, np.pi / 2) * inner) @ products).reshape(-1, n, n)
+        changes = np.empty((len(pairs), n, len(weights)))
+        for index, nudge in enumerate(NUDGE * np.eye(len(weights))):
+            other_middles, other_moves = self._inner(weights + nudge, pairs)
+            changes[..., index] = (
+                other_moves - moves - np.einsum("pij,pj->pi", slopes, other_middles - middles)
+            )
+        self.task.work.spent += len(weights) * (3e-4 + len(pairs) * (3e-7 + 2 * self.outer.step_seconds))
+        return np.nan_to_num(changes / NUDGE)
+
+    def _by_form(self, layer: Layer, inner: np.ndarray, pairs: DrivenPairs) -> tuple[np.ndarray, np.ndarray]:
+        """The ways in which J may change, and (N, n, ways) what they add to the moves of S."""
+        n, form = self.task.n, self.outer.form
+        others = sorted(self.free_entries, key=lambda entry: abs(form[entry]))[
+            :-1
+        ]  # the largest fixes the scale of S
+        ways = np.reshape([form_of(n, [entry]) for entry in others], (-1, n, n))
+        hidden = self._hidden(layer, self._inner(self.outer.weights, pairs)[0], pairs)
+        return ways, np.einsum("kij,pj->pik", ways, (hidden * inner) @ layer.frequencies[:, :n])
 
     def _problem(
         self, layer: Layer, weights: np.ndarray, pairs: DrivenPairs
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        middles, moves = self._inner(weights, pairs)
-        hidden = self._hidden(layer, middles, pairs)
-        stretches = (
-            self.outer.stretches(weights, pairs.ends, pairs.steps)
-            if self.outer.frame or self.outer.after
-            else None
-        )
-        directions = self.directions(layer).T
-        design = (
-            directions[:, None] * hidden
-            if stretches is None
-            else (stretches.swapaxes(0, 1) @ directions) * hidden
-        )
-        return self._rows(design, pairs), self._weighted(moves[..., None], stretches, pairs)[:, 0], stretches
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        (middles, moves), stretches = self._inner(weights, pairs), self._stretches(weights, pairs)
+        design = self._rows(self._by_inner(layer, middles, stretches, pairs), pairs)
+        return design, self._rows(stretches @ moves[..., None], pairs)[:, 0], stretches
 
-    def _by_outer(
-        self, layer: Layer, weights: np.ndarray, inner: np.ndarray, stretches: np.ndarray | None
-    ) -> np.ndarray:
-        pairs, n = self.pairs, self.task.n
-        middles, moves = self._inner(weights, pairs)
-        cosines = sines(np.hstack([middles, self.given(pairs)]), layer.frequencies, layer.phases + np.pi / 2)
-        outer_products = np.einsum("mi,mj->mij", self.directions(layer), layer.frequencies[:, :n]).reshape(
-            -1, n * n
-        )
-        slopes = ((cosines * inner) @ outer_products).reshape(-1, n, n) * pairs.steps[:, None, None]
-        nudged = np.array([self._inner(weights + nudge, pairs) for nudge in NUDGE * np.eye(len(weights))])
-        by_middles, by_moves = (
-            np.moveaxis((nudged[:, part] - known) / NUDGE, 0, 2)
-            for part, known in enumerate((middles, moves))
-        )
-        self.task.work.spent += len(weights) * (
-            1e-4 + len(pairs) * (1e-7 + 2 * sum(each.step_seconds for each in self.outer._runners))
-        )
-        return np.nan_to_num(self._weighted(by_moves - slopes @ by_middles, stretches, pairs))
-
-    def _weighted(self, errors: np.ndarray, stretches: np.ndarray | None, pairs: DrivenPairs) -> np.ndarray:
-        return self._rows((errors if stretches is None else stretches @ errors).swapaxes(0, 1), pairs)
-
-    def _rows(self, by_column: np.ndarray, pairs: DrivenPairs) -> np.ndarray:
-        rows = self.task.whitened(by_column, pairs, range(self.task.n))
-        return rows.reshape(len(rows) * len(pairs), rows.shape[2])
-
-
-def least_squares(
-    evaluate: Callable[[np.ndarray], tuple[np.ndarray, Callable[[], np.ndarray]]],
-    weights: np.ndarray,
-    task: Task,
-    seconds: float,
-) -> Generator[None, None, np.ndarray]:
-    """Levenberg-Marquardt for few weights, by the SVD.
-
-    `evaluate` gives the residuals, and a function for their Jacobian.
-    """
-    (residuals, jacobian), damping, until, slow = evaluate(weights), 1e-2, task.work.spent + seconds, 0
-    for _ in range(60):
-        if slow >= 3 or task.work.spent > until or task.work.left < 0 or not np.isfinite(residuals).all():
-            break
-        yield None
-        left, values, right = np.linalg.svd(jacobian(), full_matrices=False)
-        squares, slopes = residuals @ residuals, values * (residuals @ left)
-        for _ in range(6):
-            moved = weights - (slopes / (values**2 + damping * squares * 1e3 + 1e-300)) @ right
-            trial = evaluate(moved)
-            if trial[0] @ trial[0] < squares:
-                weights, (residuals, jacobian), damping = moved, trial, damping / 4
-                break
-            damping *= 8
-        else:
-            break
-        slow = slow + 1 if residuals @ residuals > (1 - STALLED) * squares else 0
-    return weights
+    def _rows(self, values: np.ndarray, pairs: DrivenPairs) -> np.ndarray:
+        if self.task.noise.size:
+            values = self.task.whitened(values.swapaxes(0, 1), pairs, range(self.task.n))
+        return values.reshape(len(pairs) * self.task.n, values.shape[2])

@@ -1,6 +1,6 @@
 """The large part of a map far from the identity: its linear part and twist, or the advance of its angles."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,43 +8,56 @@ import numpy as np
 from locsymp.kernels.formulas.formula import Values, variable
 from locsymp.kernels.formulas.runner import NUDGE
 from locsymp.training.auto.task import DrivenPairs, Task
-from locsymp.training.maps.pieces import Weights, affine, growth, monomials, shear, smooth_shapes, twist
+from locsymp.training.maps.descent import least_squares
+from locsymp.training.maps.outer import Outer
+from locsymp.training.maps.pieces import Weights, affine, monomials, shear, smooth_shapes, twist
 from locsymp.training.maps.probe import form_of
-from locsymp.training.maps.sandwich import Outer, least_squares
 
+SLIGHT_TWIST = 0.97  # the mean cosine of the turns about their mean
 SHAPING, TWISTING = 4, 4  # degrees, in the plane
 
 
-def around_a_centre(task: Task, pairs: DrivenPairs) -> Generator[None, None, Outer | None]:
-    """Coordinates in which the map turns each of some planes, by an angle that depends on their radii."""
+def around_a_centre(
+    task: Task, pairs: DrivenPairs, forms: Sequence[np.ndarray]
+) -> Generator[None, None, list[Outer]]:
+    """Coordinates in which the map turns each of some planes, by an angle that depends on their radii.
+
+    The first have the shape of the data. The others keep one of the usual `forms` exactly.
+    """
     n, normal = task.n, _normal_form(pairs)
     if normal is None:
-        return None
-    planes = [(column, column + 1) for column in range(0, n, 2)]
-    weights = Weights(Outer(n, form_of(n, planes), np.zeros(0), frame=(affine(*normal),)))
-    degrees = range(SHAPING + 1 if n == 2 else 2)
-    shaping = [
-        shear(c, weights.sum_of(smooth_shapes(task, set(range(n)) - {c}, degrees)))
-        for c in [*range(n), *[0] * (n == 2)]
-    ]
-    outer = weights.added(frame=shaping)
+        return []
+    planes, (matrix, centre) = [(column, column + 1) for column in range(0, n, 2)], normal
+    outers = [Outer(n, form_of(n, planes), np.zeros(0), frame=(affine(matrix, centre),))]
     if n == 2:
-        outer = yield from _straightened(task, outer, pairs)
-    weights = Weights(outer)
-    stretching = [growth(column, weights.new()) for column in range(1, n)] if n > 2 else []
+        weights = Weights(outers[0])
+        shaping = [
+            shear(c, weights.sum_of(smooth_shapes(task, [1 - c], range(SHAPING + 1)))) for c in (0, 1, 0)
+        ]
+        outers = [(yield from _straightened(task, weights.added(frame=shaping), pairs))]
+    for form in (each for form in forms if n > 2 for each in _in_other_units(form, pairs)):
+        if canonical := _canonical(matrix, form, form_of(n, planes) != 0):
+            outers.append(Outer(n, canonical[1], np.zeros(0), frame=(affine(canonical[0], centre),)))
+    return [_twisted(task, outer, pairs, planes) for outer in outers]
 
+
+def _twisted(task: Task, outer: Outer, pairs: DrivenPairs, planes: list[tuple[int, int]]) -> Outer:
+    n, weights = task.n, Weights(outer)
     radii = [(variable(a) ** 2 + variable(b) ** 2) * 0.25 for a, b in planes]
-    shapes = monomials(radii, range(TWISTING + 1 if n == 2 else 2))
     starts, ends = (outer.framed(outer.weights, each) for each in (pairs.starts, pairs.ends))
     values = Values(np, starts.T)
-    design = np.column_stack([values(each) * np.ones(len(pairs)) for each in shapes])
     turns = (ends[:, ::2] + 1j * ends[:, 1::2]) * (starts[:, ::2] - 1j * starts[:, 1::2])
+    # A slight twist is better left to S, which keeps the symplectic form between the planes by itself.
+    is_slight = n > 2 and (np.abs(turns.sum(axis=0)) > SLIGHT_TWIST * np.abs(turns).sum(axis=0)).all()
+    centred = [radius - float(np.mean(values(radius))) for radius in radii]
+    shapes = monomials(centred, range(1 if is_slight else TWISTING + 1 if n == 2 else 2))
+    design = np.column_stack([values(each) * np.ones(len(pairs)) for each in shapes])
     angles = [
         _advance(turn, values(radius), design) / task.step
         for turn, radius in zip(turns.T, radii, strict=True)
     ]
     before, after = ([twist(planes, [weights.sum_of(shapes, each) for each in angles])] for _ in range(2))
-    return weights.added(frame=stretching, before=before, after=after)
+    return weights.added(before=before, after=after)
 
 
 def along_angles(task: Task, pairs: DrivenPairs, form: np.ndarray) -> Outer:
@@ -82,6 +95,38 @@ def _normal_form(pairs: DrivenPairs) -> tuple[np.ndarray, np.ndarray] | None:
     return (matrix, centre) if np.linalg.cond(matrix) < 1e8 else None
 
 
+def _in_other_units(form: np.ndarray, pairs: DrivenPairs) -> list[np.ndarray]:
+    """`form`; with the factor on each plane that the map's linear part keeps; and with the nearest powers
+    of ten.
+    """
+    n, planes = len(form), np.argwhere(np.triu(form != 0))
+    linear = np.linalg.lstsq(np.column_stack([pairs.starts, np.ones(len(pairs))]), pairs.ends)[0][:n].T
+    parts = np.array([form_of(n, [(a, b)], form[a, b]) for a, b in planes])
+    # The blocks between the planes say how they compare; those within say only that each keeps its area.
+    misfits = ((linear @ parts @ linear.T) * (form == 0)).reshape(len(parts), -1)
+    sizes = np.linalg.norm(misfits, axis=1) + 1e-300
+    factors = np.linalg.svd(misfits / sizes[:, None], full_matrices=False)[0][:, -1] / sizes
+    factors = factors / factors[0]
+    rounded = np.sign(factors) * 10 ** np.round(np.log10(np.abs(factors)))
+    return [
+        np.tensordot(each, parts, 1) for each in np.unique([np.ones(len(parts)), factors, rounded], axis=0)
+    ]
+
+
+def _canonical(
+    matrix: np.ndarray, form: np.ndarray, within: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The nearby matrix after which `form` has entries only `within` the planes, and that form."""
+    form = form / np.abs(matrix @ form @ matrix.T).max()
+    wanted = matrix @ form @ matrix.T * within
+    if not np.isfinite(wanted).all() or np.linalg.cond(wanted) > 1e10:
+        return None
+    for _ in range(8):
+        correction = (wanted - matrix @ form @ matrix.T) @ np.linalg.inv(wanted) / 2
+        matrix = matrix + np.clip(correction, -1, 1) @ matrix
+    return (matrix, wanted) if np.abs(correction).max() < 1e-9 else None
+
+
 def _straightened(task: Task, outer: Outer, pairs: DrivenPairs) -> Generator[None, None, Outer]:
     """With the shears that keep the radius most nearly constant."""
 
@@ -112,6 +157,6 @@ def _advance(turns: np.ndarray, radii: np.ndarray, design: np.ndarray) -> np.nda
     angles, trust = np.angle(agreements[best]) + slopes[best] * radii, np.sqrt(np.abs(turns))
     for _ in range(3):
         angles += np.angle(turns * np.exp(-1j * angles))
-        weights = np.linalg.lstsq(design * trust[:, None], angles * trust, rcond=1e-4)[0]
+        weights = np.linalg.lstsq(design * trust[:, None], angles * trust, rcond=1e-2)[0]
         angles = design @ weights
     return weights

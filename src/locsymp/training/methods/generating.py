@@ -11,14 +11,15 @@ from locsymp.training.auto.contest import Contest
 from locsymp.training.auto.ridge import Solution
 from locsymp.training.auto.settings import Settings
 from locsymp.training.auto.task import Task
+from locsymp.training.maps.outer import Outer
 from locsymp.training.maps.pieces import with_density, with_friction
 from locsymp.training.maps.probe import form_of
-from locsymp.training.maps.sandwich import Outer, Sandwich
+from locsymp.training.maps.sandwich import Sandwich
 
 SECONDS = 7.0  # for the last and largest layer
 TRIAL_NEURONS = 60  # for each plane
 DEGREES = (3, 5, 7)  # of a change of coordinates
-WORTH_GROWING = 300  # times the best error so far, which a small layer may have
+WORTH_GROWING = 3e4  # times the best error so far, which a small layer may have
 
 
 def propose(contest: Contest, settings: Settings) -> Iterator[None]:
@@ -73,13 +74,10 @@ def with_freedoms(contest: Contest, kind: type[Composition], name: str, plain: S
     task, trials = contest.task, dict[str, tuple[Sandwich, Solution]]()
     trials["symplectic"] = yield from _trial(plain)
     plain = trials["symplectic"][0]
-    if contest.wants("friction") or (
-        task.is_map and contest.allows("friction") and _shrinks(plain, trials["symplectic"][1])
-    ):
+    is_evident = task.is_map and _shrinks(*trials["symplectic"])
+    if contest.wants("friction") or (is_evident and contest.allows("friction")):
         trials["friction"] = yield from _trial(replace(plain, outer=with_friction(task, plain.outer)))
-    if contest.wants("density") or (
-        task.is_map and contest.allows("density") and _shrinks(plain, trials["symplectic"][1])
-    ):
+    if contest.wants("density") or (is_evident and contest.allows("density")):
         for keeps, (base, before) in list(trials.items()):
             if keeps == "friction" and not (
                 contest.friction or before.error < 0.7 * trials["symplectic"][1].error
@@ -105,27 +103,19 @@ def with_freedoms(contest: Contest, kind: type[Composition], name: str, plain: S
     chosen = forced or [keeps for keeps, (_, solution) in trials.items() if solution.error <= 3 * least][:2]
     for keeps in dict.fromkeys(["symplectic", *chosen]):
         sandwich, solution = trials[keeps]
-        if (
-            keeps in chosen
-            and solution.error < WORTH_GROWING * contest.step_error * 100
-            and task.work.left > 0
-        ):
-            seconds = min(SECONDS, task.work.left / 3)
+        seconds = min(SECONDS, task.work.left / 4)
+        if keeps in chosen and solution.error < WORTH_GROWING * contest.step_error and seconds > 0:
             sandwich = yield from sandwich.tuned(solution.about, seconds / 2)
-            solution = min(
-                sandwich.solved(solution.about),
-                (yield from sandwich.best(seconds, contest.step_error)),
-                key=lambda each: each.error,
-            )
+            grown = yield from sandwich.best(seconds, contest.step_error)
+            solution = min(sandwich.solved(solution.about), grown, key=lambda each: each.error)
             if sandwich.free_entries:
                 sandwich = sandwich.form_tuned(solution.about)
                 solution = sandwich.solved(solution.about)
-        if solution.error < 10 * contest.step_error or not contest.best:
+        if not contest.best or solution.error < 10 * contest.step_error:
             model = task.model(kind, *sandwich.plan(solution, task.step if kind is Map else 1.0), keeps)
             label = {"friction": " with friction", "density": " in coordinates of its own"}.get(keeps, "")
-            contest.offer(
-                f"{name}{label}, with {len(solution.weights):,} neurons", model, "linear least squares"
-            )
+            named = f"{name}{label}, with {len(solution.weights):,} neurons"
+            contest.offer(named, model, "linear least squares", is_evident=is_evident)
         yield None
 
 
@@ -138,4 +128,4 @@ def _trial(sandwich: Sandwich) -> Generator[None, None, tuple[Sandwich, Solution
 def _shrinks(sandwich: Sandwich, solution: Solution) -> bool:
     """Whether what the outer pieces leave of a map changes volume. The map itself turns too far to tell."""
     probe = sandwich.probe()
-    return probe.changes_volume and probe.error < solution.error
+    return probe.changes_volume and 3 * probe.error < solution.error

@@ -1,6 +1,8 @@
 """model=law: a few terms; then, as the data need, neurons beside them, friction or a density."""
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -21,8 +23,11 @@ PRICES = (0.06, 0.2, 0.5)  # for ever fewer terms, as the share of the squares t
 CORE_PRICE = 2.3
 MEMORIES = (10_000, 10)  # steps over which errors count together
 MOST_TERMS_TO_REFINE = 120  # without noise
-HOPELESS = 0.5  # of a step's move
+CLOSE, HOPELESS = 0.02, 0.5  # errors, as shares of a step's move
 REFINING_COSTS = 1.5  # exact starts suit the plain fit, unless a bias of it adds up
+NO_LAW_BEATS = 1e-2  # a map with this error, unless the step is short
+READABLE, SURE = 4, 1e-4  # terms for each variable; more are a law only if they leave so little
+WORTH_A_LAGRANGIAN = 1e-6  # an error of a step
 OPTIMISER = "sparse regression"
 
 
@@ -30,6 +35,8 @@ def propose(contest: Contest, settings: Settings) -> Iterator[None]:
     task = contest.task
     if task.start and isinstance(task.start.network, Law):
         yield from _continued(contest, task.start.network)
+    if task.is_map and contest.best and contest.best.verdict.error < NO_LAW_BEATS:
+        return
     found = Discovery(task, settings.terms)
     yield from found.search(0.1 * task.work.left if task.is_map else 0.45 * task.work.left)
     kept = found
@@ -48,11 +55,13 @@ def propose(contest: Contest, settings: Settings) -> Iterator[None]:
             split(found.variables, found.with_friction(), found.error),
             found.error,
         )
-    for with_friction in (False, True):
-        if task.work.left > 0 and contest.wants("friction" if with_friction else "density"):
-            for price in (0.02,) if task.noise.size else (0.3, 0.02):
-                if not contest.is_decided and (law := lagrangian(found, with_friction, price)):
-                    yield from _offered(contest, "a Lagrangian", law, found.error)
+    for with_friction, price in product((False, True), (0.3, 0.02)):
+        is_wanted = contest.allows("friction" if with_friction else "density") and not contest.is_decided
+        is_wanted &= bool(
+            contest.friction or contest.density or (kept is not found and found.error > WORTH_A_LAGRANGIAN)
+        )
+        if is_wanted and task.work.left > 0 and (law := lagrangian(found, with_friction, price)):
+            yield from _offered(contest, "a Lagrangian", law, found.error)
     if (
         found.is_exact
         or task.is_map
@@ -101,15 +110,9 @@ def _offered(contest: Contest, name: str, law: Split, error: float, can_gain: bo
     """As it is, and refined through its own step. With noise only the latter is unbiased."""
     task = contest.task
     is_noisy = task.noise.size > 0 or task.data.positions_only
-    is_affordable = is_noisy or len(law.theta) <= MOST_TERMS_TO_REFINE
-    memories = (
-        MEMORIES
-        if can_gain
-        and is_affordable
-        and task.work.left > 0
-        and error < HOPELESS * task.step * task.n**0.5 + 3 * task.noise.size * task.n**0.5
-        else ()
-    )
+    is_close = error / task.n**0.5 < CLOSE * task.step + 3 * task.noise.size
+    is_affordable = task.work.left > 0 and (is_noisy or len(law.theta) <= MOST_TERMS_TO_REFINE)
+    memories = MEMORIES if can_gain and is_close and is_affordable and not task.is_map else ()
     if not (task.noise.size and memories):
         _offer(contest, name, law)
     for memory in memories[: 1 + is_noisy]:
@@ -143,7 +146,9 @@ def _offer(
         and -subject.volume_changes.mean() < subject.volume_changes.std() / 4
     ):
         keeps = "friction" if law.plan.frame else "nothing"
-    contest.offer(name, task.model(Law, law.plan, law.theta, keeps, share), OPTIMISER, handicap=handicap)
+    is_readable = np.count_nonzero(law.theta) <= READABLE * task.n or share < SURE or law.plan.has_neurons
+    plan = law.plan if is_readable else replace(law.plan, rates=())
+    contest.offer(name, task.model(Law, plan, law.theta, keeps, share), OPTIMISER, handicap=handicap)
 
 
 def _continued(contest: Contest, network: Law) -> Iterator[None]:

@@ -11,10 +11,12 @@ from locsymp.networks.composition import Map
 from locsymp.training.auto.contest import Contest
 from locsymp.training.auto.settings import Settings
 from locsymp.training.maps.kicks import kicks
-from locsymp.training.maps.sandwich import Outer, Sandwich
+from locsymp.training.maps.outer import Outer
+from locsymp.training.maps.sandwich import Sandwich
 from locsymp.training.maps.twists import along_angles, around_a_centre
 from locsymp.training.methods.generating import TRIAL_NEURONS, offer_start, usual_forms, with_freedoms
 
+FREQUENCY = 0.25
 MOST_VARIABLES = 12
 SHORTEST_STEP = 0.25  # nearer the identity, a generating function needs no help
 
@@ -38,17 +40,24 @@ def propose(contest: Contest, settings: Settings) -> Iterator[None]:
                 )
     if task.n % 2 or contest.is_decided or task.work.left < 0 or not (task.is_map or is_named):
         return
-    form = usual_forms(task, settings)[0]
-    outer = (
-        along_angles(task, plain.pairs, form)
-        if task.data.angles
-        else (yield from around_a_centre(task, plain.pairs))
-    )
-    if outer:
+    forms = usual_forms(task, settings)
+    if task.data.angles:
+        outers = [along_angles(task, plain.pairs, form) for form in forms]
+    else:
+        outers = yield from around_a_centre(task, plain.pairs, forms)
+    rivals = []
+    for outer in outers:
         twisted = replace(plain, outer=outer)
-        twisted = yield from twisted.tuned(twisted.layer(0, 1.0), 1.0)
-        if outer.frame and task.n > 2:
-            twisted = twisted.with_planes_weighed(
-                usual_forms(task, settings), twisted.layer(TRIAL_NEURONS * task.n // 2, 0.2)
-            )
-        yield from with_freedoms(contest, Map, "a twist and a generating function", twisted)
+        rivals.append((yield from twisted.tuned(twisted.layer(0, 1.0), 0.5)))
+    if rivals:
+        yield from with_freedoms(contest, Map, "a twist and a generating function", _best_of(rivals))
+
+
+def _best_of(rivals: list[Sandwich]) -> Sandwich:
+    n, size = rivals[0].task.n, min(2 * TRIAL_NEURONS * rivals[0].task.n // 2, 400)
+    if n == 2:
+        return rivals[0]
+    layer = rivals[0].layer(size, FREQUENCY)
+    if rivals[0].outer.frame:
+        rivals[0] = rivals[0].with_planes_weighed(layer)
+    return min(rivals, key=lambda each: each.solved(layer).error).with_weak_planes(size, FREQUENCY)

@@ -242,6 +242,8 @@ def propose(contest: Contest, settings: Settings) -> Iterator[Glimpse]:
     reach = min(10 ** (1.2 * contest.task.n - 10.6), 0.02)
     if contest.best and contest.best.verdict.error < reach and not contest.best.verdict.objection:
         return
+    if contest.best and not contest.best.model.network.preserves_volume and contest.rejects_volume:
+        return
     group = _Group(contest, settings)
     yield from group.train()
     for pupil in group.pupils if contest.task.work.left <= 0 or not (group.best() or contest.best) else []:
