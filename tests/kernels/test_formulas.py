@@ -77,6 +77,19 @@ def test_a_composition_is_symmetric_and_gives_each_piece_the_whole_step(are_flow
     assert_allclose(np.bincount(pieces.astype(int), shares), 1)
 
 
+def test_small_pieces_give_the_same_in_registers_and_in_any_number_of_lanes(monkeypatch):
+    u, v = x * 2 + 0.3, y * 0.5 - 1
+    kick = Piece((1,), ((weight(0) * u + weight(1) * u**2 * u.of("sin") - u * u * 0.1) * STEP,))
+    squeeze = Piece((0, 1), (u * v * weight(1) * STEP, (v - v * u) * STEP), True)
+    plan = Plan((Piece((0,), (v * weight(2) * STEP,)), kick, squeeze), composed([True, True, False], 4))
+    starts, steps = np.resize(POINTS, (130, 2)), np.full((3, 1), 0.1)
+    usual = Runner(plan, 2, 2).rollout(THETA, starts, steps)
+    monkeypatch.setattr("locsymp.kernels.formulas.runner.MANY_TURNS", 0)
+    for count in 2, 130:
+        found = Runner(plan, 2, 2).rollout(THETA, starts[:count], steps)
+        assert_allclose(found, usual[:, :count], rtol=0, atol=1e-14, equal_nan=False)
+
+
 def test_a_plan_without_turns_does_nothing():
     runner = Runner(Plan((Piece((0,), (y,)),), []), 2, 2)
     assert (runner.rollout(THETA, POINTS, np.ones((2, 1))) == POINTS).all()

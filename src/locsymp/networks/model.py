@@ -151,7 +151,8 @@ class Model(Flow):
             roll = partial(self.network._trajectory, backward=True)
         states = roll((y - self.offset) / self.scale, steps / self.scaling.time_scale, drive)
         self._review_result(y, states[-1])
-        states.mul_(self.scale).add_(self.offset)
+        # Over whole rows, which is several times faster than over the few variables of each state.
+        states.mul_(self.scale.expand_as(y).contiguous()).add_(self.offset.expand_as(y).contiguous())
         states[0] = y
         visited = states.reshape(-1, self.n)
         self._review_states(visited[:: 1 + len(visited) // ROLLOUT_STATES_REVIEWED], "The prediction goes")

@@ -40,6 +40,9 @@ class Value(NamedTuple):
         """False where either is NaN."""
         return self.builder.fcmp_ordered(relation, self.value, self.alike(other).value)
 
+    def where(self, condition: Any, otherwise: Any) -> "Value":
+        return self.alike(self.builder.select(condition, self.value, self.alike(otherwise).value))
+
     def call(self, name: str) -> "Value":
         kind = self.value.type
         suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"

@@ -16,9 +16,12 @@ from llvmlite import ir
 
 from locsymp.kernels.formulas.arithmetic import WHOLE, Library, Value
 from locsymp.kernels.formulas.formula import Neurons, Values, in_order
+from locsymp.kernels.formulas.latency import shortened
 from locsymp.kernels.formulas.plan import EXACT, MOST_ITERATIONS, SETTLED, Piece
 
 LANES = 16  # states at once, or neurons of a single state
+FEW_FORMULAS = 80  # a piece with no more leaves the processor waiting for results
+_REGISTERS = 12
 _REAL, _LANE = ir.DoubleType(), ir.IntType(32)
 _COMPILING = Lock()
 
@@ -30,6 +33,11 @@ class Code(NamedTuple):
     table: np.ndarray
     picks: np.ndarray
     engine: Any  # owns the code
+
+
+def is_small(piece: Piece) -> bool:
+    formulas = in_order(piece.moves)
+    return len(formulas) <= FEW_FORMULAS and not any(each.kind == "neurons" for each in formulas)
 
 
 def compiled(pieces: Sequence[Piece], weights: int, lanes: int) -> Code:
@@ -72,6 +80,7 @@ class _Loaded:
 class _Writer:
     def __init__(self, module: ir.Module, lanes: int, places: dict[Neurons, int]) -> None:
         self.lanes, self.places = lanes, places
+        self.held: dict[int, Value] = {}  # the columns that are in registers, and not in memory
         signature = ir.FunctionType(ir.VoidType(), [*[_REAL.as_pointer()] * 4, WHOLE])
         self.function = ir.Function(module, signature, "step")
         self.state, self.h, self.memory, self.turns, self.count = self.function.args
@@ -80,56 +89,66 @@ class _Writer:
     def write_step(self, pieces: Sequence[Piece]) -> None:
         builder, h = self.builder, self.load(self.h, 0, self.lanes)
 
-        def turn(index: Any, _: list[Value]) -> tuple[list[Value], Any]:
+        moved = sorted({column for piece in pieces for column in piece.moved})
+        held = moved if self.lanes == 1 and len(moved) <= _REGISTERS else []
+
+        def turn(index: Any, before: list[Value]) -> tuple[list[Value], Any]:
             row = builder.gep(self.turns, [builder.mul(index, WHOLE(3))])
             which, share, constant = (self.load(row, column) for column in range(3))
             step, end = h * self.spread(share) + self.spread(constant), self.function.append_basic_block()
             choice = builder.switch(builder.fptosi(which.value, WHOLE), end)
+            arrivals = [(builder.block, before)]
             for case, piece in enumerate(pieces):
                 builder.position_at_end(self.function.append_basic_block())
                 choice.add_case(WHOLE(case), builder.block)
+                self.held = dict(zip(held, before, strict=True))
                 self.write_piece(piece, step)
+                arrivals.append((builder.block, list(self.held.values())))
                 builder.branch(end)
             builder.position_at_end(end)
-            return [], None
+            return self.joined(arrivals), None
 
-        self.loop(self.count, [], turn)
+        ends = self.loop(self.count, list(map(self.variable, held)), turn)
+        for column, value in zip(held, ends, strict=True):
+            self.store(column, value)
         builder.ret_void()
 
     def write_piece(self, piece: Piece, step: Value) -> None:
         starts = {column: self.variable(column) for column in piece.moved}
+        formulas = list(map(shortened, piece.moves)) if self.lanes == 1 and is_small(piece) else piece.moves
 
         def moves_at(at: dict[int, Value]) -> list[Value]:
-            return list(map(_Code(self, at, step), piece.moves))
+            return list(map(_Code(self, at, step), formulas))
 
         moves = self.settled(starts, moves_at) if piece.is_implicit else moves_at(starts)
         for (column, start), move in zip(starts.items(), moves, strict=True):
-            self.builder.store(
-                (start + move).value, self.pointer(self.state, column * self.lanes, self.lanes), 8
-            )
+            if column in self.held:
+                self.held[column] = start + move
+            else:
+                self.store(column, start + move)
 
     def settled(self, starts: dict[int, Value], moves_at: Callable[..., list[Value]]) -> list[Value]:
-        """The moves of the midpoint rule, by iterating until they stop changing."""
+        """The moves of the midpoint rule, by iterating until they stop changing, in each lane for itself."""
         builder, first = self.builder, next(iter(starts.values()))
         size = reduce(Value.__add__, (start.call("fabs") for start in starts.values())) + 1
 
         def iterate(_: Any, carried: list[Value]) -> tuple[list[Value], Any]:
             last, before_last, *old = carried
-            new = moves_at(
-                {column: starts[column] + move * 0.5 for column, move in zip(starts, old, strict=True)}
-            )
+            new = moves_at({i: starts[i] + move * 0.5 for i, move in zip(starts, old, strict=True)})
             change = reduce(Value.__add__, ((a - b).call("fabs") for a, b in zip(new, old, strict=True)))
             is_rounding = builder.and_(
                 change.compared(">=", before_last), change.compared("<", size * SETTLED)
             )
-            goes_on = builder.and_(change.compared(">", size * EXACT), builder.not_(is_rounding))
-            bits = builder.bitcast(goes_on, ir.IntType(self.lanes))
+            # A lane that has settled stays so. Else all would have to stall in the same iteration.
+            change = change.alike(0).where(
+                builder.or_(is_rounding, last.compared("<=", size * EXACT)), change
+            )
+            bits = builder.bitcast(change.compared(">", size * EXACT), ir.IntType(self.lanes))
             return [change, last, *new], builder.icmp_unsigned("!=", bits, bits.type(0))
 
         initial = [first.alike(math.inf)] * 2 + [first.alike(0)] * len(starts)
         change, _, *moves = self.loop(WHOLE(MOST_ITERATIONS), initial, iterate)
-        has_settled, nan = change.compared("<", size * SETTLED), first.alike(math.nan).value
-        return [first.alike(builder.select(has_settled, move.value, nan)) for move in moves]
+        return [move.where(change.compared("<", size * SETTLED), math.nan) for move in moves]
 
     def neurons(self, layer: Neurons, arguments: Sequence[Value]) -> list[Value]:
         builder, group = self.builder, LANES // self.lanes
@@ -172,8 +191,19 @@ class _Writer:
         builder.position_at_end(after)
         return results
 
+    def joined(self, arrivals: list[tuple[Any, list[Value]]]) -> list[Value]:
+        """The values that come with whichever block leads here."""
+        joins = [self.builder.phi(each.value.type) for each in arrivals[0][1]]
+        for block, values in arrivals:
+            for join, value in zip(joins, values, strict=True):
+                join.add_incoming(value.value, block)
+        return [Value(self.builder, join) for join in joins]
+
     def variable(self, column: int) -> Value:
-        return self.load(self.state, column * self.lanes, self.lanes)
+        return self.held.get(column) or self.load(self.state, column * self.lanes, self.lanes)
+
+    def store(self, column: int, value: Value) -> None:
+        self.builder.store(value.value, self.pointer(self.state, column * self.lanes, self.lanes), 8)
 
     def pointer(self, base: Any, index: int, lanes: int) -> Any:
         pointer = self.builder.gep(base, [WHOLE(index)])

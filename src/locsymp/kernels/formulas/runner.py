@@ -8,7 +8,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from locsymp.kernels.formulas.compiler import LANES, compiled
+from locsymp.kernels.formulas.compiler import LANES, compiled, is_small
 from locsymp.kernels.formulas.formula import Formula, in_order
 from locsymp.kernels.formulas.plan import Plan
 from locsymp.kernels.jit import kernel
@@ -16,6 +16,8 @@ from locsymp.kernels.machine import aligned_zeros
 from locsymp.kernels.simd import intrinsic
 
 FEW_STATES = 3
+MANY_LANES = 32  # with more, the registers run out
+MANY_TURNS = 2e7  # of all states together; they pay for compiling again
 USUAL_ITERATIONS = 12
 OPERATIONS = {"exp": 80, "log": 80, "tanh": 90, "sin": 20, "cos": 20, "sqrt": 8, "reciprocal": 8}
 NUDGE = 1e-7  # for derivatives by differences; states and weights are of size 1
@@ -46,7 +48,7 @@ class Runner:
 
         `drive` is (T or 1, N or 1, columns - n).
         """
-        lanes = 1 if len(starts) <= FEW_STATES else LANES
+        lanes = self._lanes(len(starts), len(steps) * repeats)
         code = _compiled(self.plan.all_pieces, self.size, lanes)
         memory = code.table * np.append(theta, 1.0)[code.picks]
         states = np.empty((len(steps) + 1, len(starts), self.n))
@@ -58,6 +60,13 @@ class Runner:
         work = aligned_zeros((self.columns + 1, lanes), self.dtype)
         _roll(code.address, memory, self._turns[backward], steps, repeats, drive, work, states)
         return states
+
+    def _lanes(self, states: int, steps: int) -> int:
+        """Small pieces need more states at once to keep the processor busy."""
+        is_long = states >= 2 * MANY_LANES and states * steps * len(self._turns[0]) > MANY_TURNS
+        if is_long and all(map(is_small, self.plan.all_pieces)):
+            return MANY_LANES
+        return 1 if states <= FEW_STATES else LANES
 
     def linearise(
         self,
