@@ -33,10 +33,10 @@ class Sketch:
         model, count = self.forecast.model, states.shape[-1]
         # Lines between thinned or scattered states would draw oscillations that are not there.
         style = "-" if self._stride == 1 and isinstance(self.forecast, Rollout) else "."
+        size = 1.5 if len(times) > 300 else 5
         with panels(self.path, count, columns=1 if count <= 4 else 2, height=2.0) as axes:
             for column, each in enumerate(axes):
-                each.plot(
-                    times, drawable(states[..., column]), style, markersize=1.5 if len(times) > 300 else 4
-                )
+                each.plot(times, drawable(states[..., column]), style, markersize=size)
+                each.margins(x=0 if style == "-" else 0.01)
                 each.set_title(model.names[column])
                 each.set_xlabel(model.time_name)

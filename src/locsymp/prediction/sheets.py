@@ -15,6 +15,8 @@ from locsymp.data.table import Column
 from locsymp.errors import InputError
 from locsymp.networks.model import Model
 
+_TIMES = ("t", "time", "Time")  # besides the model's own name
+
 
 @dataclass
 class Calendar:
@@ -55,7 +57,7 @@ class Sheet:
             return self.table.find("data.time", self.options.time)[0]
         dated = [index for index, each in enumerate(self.table.columns) if each.kind == "dates"]
         found = [*self.named(self.model.time_name), self.table.convention.time, *dated]
-        found += [*self.named("t"), *self.named("time")]
+        found += [i for i, each in enumerate(self.table.columns) if each.name.split(" ")[0] in _TIMES]
         taken = [None, *self.matching([*self.model.names, *self.model.input_names])]
         return next((index for index in found if index not in taken), None)
 
