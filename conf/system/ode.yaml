@@ -3,6 +3,8 @@
 system:
   name: ode
   field: null # the function that gives dy/dt from y
+  map: null # in its place, the function that gives the next y; needs data.tau=1
+  section: null # the field's period in its argument t, which is then one step; needs data.tau=1
   parameters: {} # passed by name to each function that asks for them
   invariants: {} # name: function of y
   vectorized: false # whether the field and the invariants also take states as columns (n, k)
@@ -17,17 +19,21 @@ system:
     K: {locsymp: 2, symlocsymp: 1}
 
 data:
-  sampling: null # trajectory or scattered; null is trajectory if there is a start
+  sampling: null # trajectory, orbits or scattered; null is orbits if their number is set, else trajectory if there is a start
   start: null # the first state of the trajectory
-  region: null # where scattered states lie: a [low, high] for each variable, sphere or normal
+  orbits: null # how many trajectories share the training pairs
+  region: null # where scattered states and the starts of orbits lie: a [low, high] for each variable, sphere or normal
   tau: 0.1 # the step, or a range [low, high] to draw steps from
   N: 120 # training pairs
   M: 40 # validation pairs
-  noise: 0 # training states are moved by up to this much in each variable
+  noise: 0 # states are moved by up to this much in each variable; under recipe=paper only for training
   order: null # the variables as the network sees them, such as [1,0,3,2]
   seed: 0 # fixes scattered states and drawn steps
   angles: [] # variables of period 2 pi
   vectors: [] # groups of variables that share a scale
+  inputs: null # name: [low, high] of a parameter that each trajectory draws, or name: a function of the time
+  period: null # the time after which the field repeats in its argument t
+  positions_only: null # true hides the second half of the variables, which are the velocities of the first
 
 evaluation:
   starts: null # states to predict from; null is the first validation state

@@ -6,6 +6,7 @@ import pytest
 import locsymp
 from locsymp.evaluation import evaluate
 from locsymp.networks.model import Model
+from locsymp.training.train import train
 from tests.systems.support import ClosedForm, prepare, rotation
 
 ENERGY = "+system.invariants.energy=spring.energy"
@@ -107,3 +108,30 @@ def test_the_published_networks_have_their_known_errors(reference_data, name, ac
     config, system, data = prepare(f"system={name}")
     metrics = evaluate(Model(network, tau=config["data"]["tau"]), data, system, config).metrics
     assert {key: metrics[key] for key in expected} == pytest.approx(expected, rel=0.05)
+
+
+def test_the_prediction_starts_from_the_exact_state_under_noise(on_spring):
+    evaluation = on_spring(rotation(), "data.noise=0.01")
+    exact = [2 * np.cos(12), -2 * np.sin(12)]
+    np.testing.assert_allclose(evaluation.prediction.predicted[0, 0], exact, atol=1e-11)
+    assert np.abs(evaluation.data.validation.starts[0] - exact).max() > 1e-4
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "data.start=[1,0] data.period=4 data.inputs={u:own.push} +system.parameters.shake=0.3",
+        "data.orbits=6 data.region=[[0,1],[0,1]] data.inputs={k:[1,2]} +system.invariants.energy=own.energy",
+        "data.start=[1,0] data.positions_only=true +system.invariants.energy=own.energy",
+    ],
+)
+def test_a_law_of_a_driven_or_partly_seen_system_follows_the_truth(tmp_path, words):
+    (tmp_path / "own.py").write_text(
+        "from math import cos, pi, sin\npush = lambda t: sin(0.7 * t)\n"
+        "field = lambda y, k=1, u=0, t=0, shake=0: (y[1], -k * y[0] + u + shake * cos(pi * t / 2))\n"
+        "energy = lambda y, k=1: k * y[0] ** 2 + y[1] ** 2\n"
+    )
+    common = "system=ode", "system.field=own.field", "model=law", "evaluation.time=10", "trainer.threads=1"
+    config, system, data = prepare(*common, *words.split(), "data.N=130", folders=[tmp_path])
+    metrics = evaluate(train(config, data).model, data, system, config).metrics
+    assert max(value for name, value in metrics.items() if name.endswith("_error")) < 1e-4

@@ -21,9 +21,10 @@ def derivatives(function, state):
 @given(seed=st.integers(0, 2**32))
 def test_the_field_has_no_divergence_and_keeps_the_invariants(prepared, seed):
     _, system, _ = prepared
-    state = np.random.default_rng(seed).uniform(-2, 2, system.n)
-    rates = system.rates(state[None])[0]
-    assert abs(np.trace(derivatives(system.rates, state))) < 1e-7
+    low = 0 if system.name == "field_lines" else -2  # its safety factor vanishes at a negative flux
+    state = np.random.default_rng(seed).uniform(low, 2, system.n + system.drive.size)
+    rates, jacobian = system.rates(state[None])[0], derivatives(system.rates, state)
+    assert abs(np.linalg.det(jacobian) - 1 if system.kind == "map" else np.trace(jacobian)) < 1e-7
     for name in system.invariants:
         gradient = derivatives(lambda states, name=name: system.invariant(name, states), state)
         assert abs(gradient @ rates) < 1e-7 * np.linalg.norm(gradient) * np.linalg.norm(rates)
@@ -39,9 +40,10 @@ def test_the_data_keep_the_invariants_and_bring_no_warning(prepared):
 
 def test_the_field_has_the_period_of_each_angle(prepared):
     _, system, data = prepared
-    turn = np.array([data.angles.get(column, 0) for column in range(system.n)])
-    states = data.train.starts
-    np.testing.assert_allclose(system.rates(states + turn), system.rates(states), atol=1e-14)
+    turn = np.array([data.angles.get(column, 0) for column in range(system.n + system.drive.size)])
+    states = np.hstack([data.train.starts, np.ones((20, system.drive.size))])
+    expected = system.rates(states) + turn * (system.kind == "map")
+    np.testing.assert_allclose(system.rates(states + turn), expected, atol=1e-14)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

@@ -18,7 +18,7 @@ def test_the_defaults_give_the_published_data(reference_data, name):
 
 
 @pytest.mark.parametrize(("name", "runs"), [("rigid_body", 1), ("rigid_body_whole", 300)])
-def test_the_seed_fixes_the_noise_which_spares_the_validation_data(name, runs):
+def test_the_seed_fixes_the_noise_which_spares_only_the_papers_validation_data(name, runs):
     clean, first, again, second = (
         prepare(f"system={name}", f"data.noise={noise}", f"seed={seed}")[2]
         for noise, seed in [(0, 5), (1e-3, 0), (1e-3, 0), (1e-3, 1)]
@@ -29,7 +29,12 @@ def test_the_seed_fixes_the_noise_which_spares_the_validation_data(name, runs):
     assert len(first.train.runs()) == runs
     assert np.array_equal(first.train.starts, again.train.starts)
     assert not np.array_equal(first.train.starts, second.train.starts)
-    assert np.array_equal(first.validation.starts, clean.validation.starts)
+    noise = first.validation.ends - clean.validation.ends
+    assert noise.std() == pytest.approx(1e-3 / 3**0.5, rel=0.15)
+    assert len(first.validation.runs()) == len(clean.validation.runs())
+    paper = prepare(f"system={name}", "data.noise=1e-3", "recipe=paper")[2]
+    assert np.array_equal(paper.train.starts, first.train.starts)
+    assert np.array_equal(paper.validation.starts, clean.validation.starts)
 
 
 def test_the_data_seed_draws_other_states():

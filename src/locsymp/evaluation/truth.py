@@ -13,7 +13,7 @@ from locsymp.evaluation.measures import envelope, finite, follow
 from locsymp.evaluation.result import Evaluation, Rollout
 from locsymp.systems import System
 from locsymp.systems.advection import spacing
-from locsymp.systems.sampling import elapsed
+from locsymp.systems.exact import ExactSample, elapsed
 from locsymp.systems.settings import prediction_steps
 
 if TYPE_CHECKING:
@@ -25,18 +25,18 @@ EARLY_TIME = 200
 def against_truth(model: "Model", data: Dataset, system: System, settings: Mapping[str, Any]) -> Evaluation:
     evaluation = Evaluation(data, system)
     assert model.tau is not None  # training sets it
-    starts = data.validation.starts[:1] if system.test_states is None else system.test_states
+    exact = ExactSample(system)
+    starts = exact.test_starts()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TrustWarning)  # here the errors themselves are measured
-        steps = prediction_steps(settings, model.tau, starts.size)
+        steps = prediction_steps(settings, model.tau, len(starts) * system.n)
         times = model.tau * np.arange(steps + 1)
-        prediction = _compare(evaluation, system, times, model.rollout(starts, steps), starts)
+        predicted = model.rollout(starts[:, : system.n], steps, **_drive(system, starts, times))
+        prediction = _compare(evaluation, system, times, predicted, starts)
         if system.start is not None:
-            start = system.start[None]
-            predicted = follow(model, start, data.train.steps)
-            evaluation.reconstruction = _compare(
-                evaluation, system, elapsed(data.train.steps), predicted, start
-            )
+            start, times = exact.starts()[0], elapsed(data.train.steps)
+            predicted = follow(model, system.start[None], data.train.steps, **_drive(system, start, times))
+            evaluation.reconstruction = _compare(evaluation, system, times, predicted, start)
 
     if prediction is not None:
         evaluation.prediction = prediction
@@ -53,6 +53,15 @@ def against_truth(model: "Model", data: Dataset, system: System, settings: Mappi
     return evaluation
 
 
+def _drive(system: System, starts: np.ndarray, times: np.ndarray) -> dict[str, Any]:
+    """What a model is told of the drive, along the orbits from `starts`."""
+    if not system.drive.size:
+        return {}
+    columns = np.tile(starts[:, system.n :], (len(times), 1, 1))
+    columns[..., -1] += times[:, None]
+    return {"inputs": system.drive.inputs(columns), "start_time": starts[:, -1]}
+
+
 def _compare(
     evaluation: Evaluation, system: System, times: np.ndarray, predicted: np.ndarray, starts: np.ndarray
 ) -> Rollout | None:
@@ -64,20 +73,19 @@ def _compare(
         )
         if len(truth) == 1:
             return None
-    predicted = predicted[: len(truth)]
+    predicted, truth, outside = predicted[: len(truth)], truth[..., : system.n], truth[..., system.n :]
     errors = {"solution": np.linalg.norm(wrapped(predicted - truth, evaluation.data.angles), axis=-1)}
     for name in system.invariants:
         initial = system.invariant(name, starts)
         # Zero to rounding means: tiny beside the change that moving the state by 1 % makes.
-        nearby = system.invariant(name, starts * (1 + 0.01 * np.linspace(1, 2, system.n)))
+        nearby = system.invariant(name, starts * (1 + 0.01 * np.linspace(1, 2, starts.shape[1])))
         vanishes = (initial == 0) | (np.abs(initial) <= 1e-10 * np.abs(nearby - initial))
         if vanishes.any():
             evaluation.notes.append(
                 f"Where {name} is zero at the start, its error is absolute, not relative."
             )
-        errors[name] = np.abs(system.invariant(name, predicted) - initial) / np.where(
-            vanishes, 1, abs(initial)
-        )
+        values = system.invariant(name, np.concatenate([predicted, outside], axis=-1))
+        errors[name] = np.abs(values - initial) / np.where(vanishes, 1, abs(initial))
     return Rollout(times[: len(truth)], truth, predicted, errors)
 
 

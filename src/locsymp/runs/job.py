@@ -90,21 +90,29 @@ def _data_files(config: Mapping[str, Any]) -> list[Path]:
 
 
 def _has_own_functions(config: Mapping[str, Any]) -> bool:
-    keys = ("system.field", "system.invariants.", "data.start", "evaluation.starts")
+    keys = (
+        "system.field",
+        "system.map",
+        "system.invariants.",
+        "data.start",
+        "data.inputs.",
+        "evaluation.starts",
+    )
     named = [value for key, value in flatten(config).items() if key.startswith(keys)]
     return any(isinstance(name, str) and not name.startswith("locsymp.") for name in named)
 
 
 def _equations(config: Mapping[str, Any], config_folders: Sequence[str]) -> list[bytes]:
-    from locsymp.systems import build_system, sample
+    from locsymp.systems import build_system
+    from locsymp.systems.exact import ExactSample
 
     try:
         system = build_system(config, config_folders)
     except SystemExit as error:
         raise InputError("The system's module calls sys.exit(). Remove that call.") from error
     assert system is not None
-    # The data show a change in a module that the source only imports. They are rounded, so that
+    # The exact data show a change in a module that the source only imports. They are rounded, so that
     # another machine's last digits do not count as a change.
-    states = [sample(system, config).validation.ends, system.test_states]
+    states = [ExactSample(system).pairs()[1].ends, system.test_states]
     sources = [function.source for function in (system.field, *system.invariants.values())]
     return [*sources, *(each.astype("f4").tobytes() for each in states if each is not None)]

@@ -4,7 +4,7 @@ import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -24,21 +24,23 @@ class Function:
     name: str
     call: partial[Any]
     source: bytes
+    usage: str = field(default="f(y), with y one state", kw_only=True)
 
-    def __call__(self, *arguments: np.ndarray) -> np.ndarray:
+    def __call__(self, *arguments: np.ndarray | np.floating) -> np.ndarray:
         try:
             return np.asarray(self.call(*arguments), dtype=float)
         except Exception as error:
-            usage = "f(y), with y one state" if arguments else "f()"
+            usage = self.usage if arguments else "f()"
+            hint = " It gets the time t only with data.period or system.section." * ("'t'" in str(error))
             raise InputError(
                 f"{self.setting}={self.name} failed with {type(error).__name__}: {error}. "
-                f"It is called as {usage}, and gets the entries of system.parameters that it names."
+                f"It is called as {usage}, and gets the entries of system.parameters that it names.{hint}"
             ) from error
 
 
 @dataclass(frozen=True, eq=False)
 class StateFunction(Function):
-    """A field or an invariant."""
+    """A field, a map or an invariant."""
 
     shape: tuple[int, ...]  # of its value at one state
     vectorized: bool  # whether it also takes states as columns (n, k)
@@ -105,10 +107,10 @@ def find_function(
         raise InputError(f"{setting}={name}: {module_name} has no function {attribute}. Check the name.")
     origin = Path(getattr(module, "__file__", None) or "")
     source = origin.read_bytes() if origin.is_file() else b""
-    return Function(setting, name, partial(function, **_asked_for(function, parameters)), source)
+    return Function(setting, name, partial(function, **asked_for(function, parameters)), source)
 
 
-def _asked_for(function: Callable[..., Any], parameters: Mapping[str, Any]) -> dict[str, Any]:
+def asked_for(function: Callable[..., Any], parameters: Mapping[str, Any]) -> dict[str, Any]:
     try:
         signature = inspect.signature(function).parameters
     except ValueError:

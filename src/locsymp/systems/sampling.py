@@ -1,75 +1,94 @@
-"""Training and validation pairs from a system's true flow."""
+"""Training and validation pairs, as a measurement of a system's exact states would give them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from locsymp.data.angles import unwrapped
 from locsymp.data.dataset import Dataset, Pairs
 from locsymp.errors import InputError, positive_number, whole_number
 from locsymp.systems.divergence import divergence_warnings
-from locsymp.systems.regions import scatter
-from locsymp.systems.settings import MOST_NUMBERS, columns, step_range
+from locsymp.systems.exact import ExactSample
+from locsymp.systems.settings import columns
 from locsymp.systems.system import System
 
-_NOISE_STREAM, _STEP_STREAM = 7001, 7002  # apart from each other, and from the weights of the same seed
+_NOISE_STREAM = 7001  # apart from the weights of the same seed
 
 
 def sample(system: System, config: Mapping[str, Any]) -> Dataset:
     """`data.seed` fixes the states and the steps, and the run's `seed` the noise."""
     data = config["data"]
-    N, M = whole_number("data.N", data["N"]), whole_number("data.M", data["M"])
-    if (N + M) * system.n > MOST_NUMBERS:
-        raise InputError(f"data.N and data.M may add up to {MOST_NUMBERS // system.n:,} at most. Lower them.")
+    exact = ExactSample(replace(system, sampling={**data, "sampling": system.sampling["sampling"]}))
     noise = positive_number("data.noise", data["noise"], or_zero=True)
     random = np.random.default_rng([whole_number("seed", config["seed"], 0), _NOISE_STREAM])
-    angles = _columns(system, "data.angles", data["angles"])
+    seen = system.n // 2 if data.get("positions_only") else system.n
+    angles = {
+        each: 2 * np.pi for each in sorted(_columns(system, "data.angles", data["angles"])) if each < seen
+    }
     vectors = _vectors(system, data["vectors"])
 
-    pairs = _true_pairs(system, data, N, M)
-    if system.start is None:
-        start_noise, end_noise = random.uniform(-noise, noise, (2, N, system.n))[:, :, system.order]
-    else:
-        # One perturbation a state, as in a measurement, so that the pairs still chain.
-        state_noise = random.uniform(-noise, noise, (N + 1, system.n))[:, system.order]
-        start_noise, end_noise = state_noise[:-1], state_noise[1:]
+    train, validation = exact.pairs()
+    if seen < system.n:
+        _require_velocities(system, train.starts)
+    errors = _noise(exact, noise, random)[..., system.order]
+    if config.get("recipe", {}).get("name") == "paper":
+        errors[:, exact.N :] = 0
+
+    def measured(pairs: Pairs, errors: np.ndarray) -> Pairs:
+        both = np.stack([pairs.starts, pairs.ends])
+        states, drive = both[..., : system.n] + errors, both[..., system.n :].swapaxes(0, 1)
+        starts, ends = np.ascontiguousarray(states[..., :seen])
+        times = drive[:, 0, -1] if system.kind != "section" and system.drive.size else None
+        found = Pairs(starts, ends, pairs.steps, system.drive.inputs(drive), times)
+        return found if system.kind == "flow" else _without_whole_turns(found, angles)
+
     return Dataset(
-        train=Pairs(pairs.starts[:N] + start_noise, pairs.ends[:N] + end_noise, pairs.steps[:N]),
-        validation=pairs[N:],
-        names=system.names,
-        angles=dict.fromkeys(sorted(angles), 2 * np.pi),
-        vectors=vectors,
-        warnings=divergence_warnings(system, pairs.starts[:N]),
+        train=measured(train, errors[:, : exact.N]),
+        validation=measured(validation, errors[:, exact.N :]),
+        names=system.names[:seen],
+        angles=angles,
+        vectors=tuple(group for group in vectors if max(group) < seen),
+        warnings=divergence_warnings(system, train.starts),
+        input_names=system.drive.names,
+        period=data.get("period"),
+        positions_only=seen < system.n,
     )
 
 
-def elapsed(steps: np.ndarray) -> np.ndarray:
-    """The times from 0 that `steps` lead to. Summing only the departures from the first avoids drift."""
-    return steps[0] * np.arange(len(steps) + 1) + np.append(0.0, np.cumsum(steps - steps[0]))
+def _noise(exact: ExactSample, size: float, random: np.random.Generator) -> np.ndarray:
+    """For the starts and the ends of all pairs, (2, N + M, n). That of training does not depend on M."""
+    N, M, n = exact.N, exact.M, exact.system.n
+    if exact.is_scattered:
+        training = random.uniform(-size, size, (2, N, n))
+        return np.hstack([training, random.uniform(-size, size, (M, 2, n)).swapaxes(0, 1)])
+    # One perturbation a state, as in a measurement, so that the pairs still chain.
+    pairs = np.arange(N + M)
+    if exact.system.start is None:
+        pairs[N:] += -N % exact.length  # validation has orbits of its own
+    starts = pairs + pairs // exact.length
+    return random.uniform(-size, size, (starts[-1] + 2, n))[np.array([starts, starts + 1])]
 
 
-def _true_pairs(system: System, data: Mapping[str, Any], N: int, M: int) -> Pairs:
-    seed = whole_number("data.seed", data["seed"], 0)
-    steps = np.random.default_rng([seed, _STEP_STREAM]).uniform(*step_range(data), N + M)
-    if system.start is None:
-        starts = scatter(data["region"], system.n, N, M, seed)[:, system.order]
-        ends = system.advance(starts, steps)
-        if not np.isfinite(ends).all():
-            raise InputError(
-                f"Some solutions of {system.name} from data.region cannot be followed for a step: the field "
-                "is singular, stiff or undefined there. Shrink data.region or data.tau."
-            )
-        return Pairs(np.ascontiguousarray(starts), np.ascontiguousarray(ends), steps)
+def _without_whole_turns(pairs: Pairs, angles: Mapping[int, float]) -> Pairs:
+    """The points of a section do not show them, and a map may wrap its angles or not."""
+    states = np.stack([pairs.starts, pairs.ends], axis=1).reshape(2 * len(pairs), -1)
+    joined = np.column_stack([pairs.continues(), np.full(len(pairs), True)]).ravel()[1:]
+    for column, period in angles.items():
+        states[:, column] = unwrapped(states[:, column], joined, period)
+    return replace(pairs, starts=states[::2].copy(), ends=states[1::2].copy())
 
-    times = elapsed(steps)
-    states = np.ascontiguousarray(system.orbits(system.start[None], times)[:, 0])
-    if len(states) < len(times):
+
+def _require_velocities(system: System, states: np.ndarray) -> None:
+    """The model's state is compared with the true one, so they must mean the same."""
+    probes, half = states[:: len(states) // 32 + 1], system.n // 2
+    rates, velocities = system.rates(probes)[:, :half], probes[:, half : system.n]
+    if rates.shape != velocities.shape or not np.allclose(rates, velocities, rtol=1e-9, atol=0):
         raise InputError(
-            f"The solution of {system.name} from data.start cannot be followed beyond t = "
-            f"{times[len(states) - 1]:.4g} of {times[-1]:.4g}: the field is singular, stiff or undefined "
-            "there. Choose another data.start, or lower data.N, data.M or data.tau."
+            f"data.positions_only needs a state of positions and then their rates, which "
+            f"{', '.join(system.names)} is not. Write the equations so, or reorder them with data.order."
         )
-    return Pairs(states[:-1], states[1:], steps)
 
 
 def _columns(system: System, setting: str, listed: Any) -> tuple[int, ...]:

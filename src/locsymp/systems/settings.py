@@ -10,6 +10,8 @@ from locsymp.defaults import CONF
 from locsymp.errors import InputError, one_of, positive_number, whole_number
 
 MOST_NUMBERS = 50_000_000  # in a sample or a prediction: 400 MB, of which a few copies are made
+# Configs that were written before these keys existed still work.
+_OPTIONAL = {"map", "section", "orbits", "inputs", "period", "positions_only"}
 
 
 @cache
@@ -20,7 +22,7 @@ def _defaults() -> dict[str, Any]:
 def check_keys(config: Mapping[str, Any]) -> None:
     """Hydra catches a misspelt key on the command line, but not in a user's YAML."""
     for group, known in _defaults().items():
-        if set(known) - set(config.get(group) or {}):
+        if set(known) - _OPTIONAL - set(config.get(group) or {}):
             raise InputError(
                 "The system's YAML file lacks the defaults. Begin it with the two lines "
                 "'# @package _global_' and 'defaults: [ode]'."
