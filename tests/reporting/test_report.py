@@ -24,8 +24,13 @@ HISTORY = {"epoch": EPOCHS, "train_loss": 1 / EPOCHS, "val_loss": 2 / EPOCHS}
 SHORT = "evaluation.steps=30", "data.N=20", "data.M=8"
 
 
+class Undriven(ClosedForm):
+    def follow(self, start, steps, **_drive):
+        return super().follow(start, steps)
+
+
 def drifting(growth):
-    return ClosedForm(lambda start, time: start * np.exp(growth * time))
+    return Undriven(lambda start, time: start * np.exp(growth * time))
 
 
 def report(folder, name, growth=0.01, history=HISTORY, as_file=False, names=None, **remarks):

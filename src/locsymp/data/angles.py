@@ -11,6 +11,10 @@ from locsymp.errors import InputError
 
 _DEGREES = {"deg", "degs", "degree", "degrees", "degrés", "grad", "grados", "gradi", "graus"}
 _RADIANS = {"rad", "rads", "radian", "radians"}
+MISCOUNTED = (
+    "moves by nearly half a turn or more between states, so whole turns may have been miscounted. "
+    "Sample it more finely, or leave it out of data.angles."
+)
 
 
 def period_of(name: str, values: np.ndarray, joined: np.ndarray, unit: str | None) -> tuple[float, list[str]]:
@@ -36,10 +40,27 @@ def miscounted(name: str, values: np.ndarray, joined: np.ndarray, period: float)
     """A warning if an unwrapped angle moves so fast that its turns are in doubt."""
     if np.abs(np.diff(values)[joined]).max() <= 0.4 * period:
         return []
-    return [
-        f"The angle {name} moves by nearly half a turn or more between states, so whole turns may have "
-        "been miscounted. Sample it more finely, or leave it out of data.angles."
-    ]
+    return [f"The angle {name} {MISCOUNTED}"]
+
+
+def undeclared(name: str, values: np.ndarray, joined: np.ndarray) -> list[str]:
+    """A hint if a column stays within one turn, and jumps from end to end of it."""
+    few = values[:: len(values) // 1000 + 1]  # most columns are ruled out without reading all of them
+    for unit, period in PERIODS.items():
+        for low in (0, -period / 2) if np.ptp(few) > period / 2 else ():
+            if not all(np.abs(each - low - period / 2).max() < 0.501 * period for each in (few, values)):
+                continue
+            moves = np.abs(np.diff(values)[joined]) / period
+            # A flow creeps up to the cut and jumps; the points of a map jump anyway, but fill the turn.
+            is_flow = (
+                moves.max() > 0.8 and np.median(moves) < 0.2 and not np.any((moves > 0.3) & (moves < 0.7))
+            )
+            if is_flow or (moves.max() > 0.5 and np.ptp(values) > 0.98 * period):
+                return [
+                    f"The column {name} stays between {low:.4g} and {low + period:.4g} and jumps across that "
+                    f"range, like an angle in {unit} that wraps. If it is one, list it in data.angles."
+                ]
+    return []
 
 
 def unwrapped(values: np.ndarray, joined: np.ndarray, period: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from locsymp.data.angles import miscounted, period_of, unwrapped
+from locsymp.data.angles import miscounted, period_of, undeclared, unwrapped
 from locsymp.data.bodies import arranged
 from locsymp.data.dataset import Dataset, Pairs, Trajectory, at_both_ends
 from locsymp.data.holdout import hold_out
@@ -119,6 +119,9 @@ def understand(tables: Sequence[Table], options: Options) -> Recording:
             names[column], rows.states[:, column], rows.joined(), options.angle_unit
         )
         warnings += doubts
+    joined = rows.joined()
+    for column in sorted(set(range(len(state))).difference(angles, *vectors)):
+        warnings += undeclared(names[column], rows.states[:, column], joined)
     if options.outliers != "keep":
         cleaned, doubts = without_outliers(rows, len(state), angles, source)
         rows, warnings = rows if cleaned is rows else paired(cleaned, source), warnings + doubts

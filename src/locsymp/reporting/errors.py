@@ -16,14 +16,19 @@ from locsymp.reporting.style import BLUE, GREEN, GREY, INK, RED, WIDTH, panels
 HELD_OUT_COLOURS = {"model": RED, "hold": GREY, "regression": GREEN}
 
 
-def errors_figure(path: Path, evaluation: Evaluation, history: Mapping[str, np.ndarray]) -> str:
-    """Draw the figure and return its caption, as every figure function does."""
+def errors_figure(
+    path: Path, evaluation: Evaluation, history: Mapping[str, np.ndarray], is_solved: bool = False
+) -> str:
+    """Draw the figure and return its caption, as every figure function does.
+
+    A model that `is_solved` for has no epochs: its history counts the candidates of the search.
+    """
     stages = [stage for stage in ("reconstruction", "prediction") if f"{stage}/solution" in evaluation.curves]
     if evaluation.held_out and len(evaluation.held_out[0].times) == 2:
         stages = []  # single steps have no errors over time
     count = 1 + len(stages)
     with panels(path, count, width=WIDTH if stages else WIDTH / 2, reuse=True) as (first, *others):
-        _losses(first, history)
+        (_candidates if is_solved else _losses)(first, history)
         for axes, stage in zip(others, stages, strict=True):
             if evaluation.held_out:
                 _held_out_errors(axes, evaluation)
@@ -31,6 +36,7 @@ def errors_figure(path: Path, evaluation: Evaluation, history: Mapping[str, np.n
                 _errors(axes, evaluation, stage)
 
     caption = "Mean squared error of one step on the training and the validation pairs"
+    caption += " for the best model after each candidate" * is_solved
     if not stages:
         return f"{caption}."
     if evaluation.held_out:
@@ -57,6 +63,23 @@ def _losses(axes: Axes, history: Mapping[str, np.ndarray]) -> None:
     axes.plot(epochs, _positive(history["train_loss"]), color=BLUE, marker=marker, label="training")
     axes.plot(epochs, _positive(history["val_loss"]), "--", color=RED, marker=marker, label="validation")
     axes.legend(loc="lower left")
+
+
+def _candidates(axes: Axes, history: Mapping[str, np.ndarray]) -> None:
+    axes.set(
+        xscale="linear", yscale="log", title="Loss", xlabel="candidates tried", ylabel="mean squared error"
+    )
+    counts, lines = history["epoch"], []
+    for name, colour, size in (("train_loss", BLUE, 8), ("val_loss", RED, 4)):
+        losses = _positive(history[name])
+        lines += axes.plot(counts, losses, "o-", color=colour, markersize=size, drawstyle="steps-post")
+    last = int(counts.max(initial=1))
+    axes.set_xticks(range(1, last + 1, 1 + last // 8))
+    axes.set_xlim(0.5 - last / 30, last + 0.5 + last / 30)
+    if 0 < axes.dataLim.minposy < np.inf:  # room for the markers, and below them for the legend
+        low, high = axes.dataLim.minposy, axes.dataLim.y1
+        axes.set_ylim(low / 5 * (low / high) ** 0.15, 2 * high * (high / low) ** 0.04)
+    axes.legend(lines, ["training", "validation"], loc="lower left", ncols=2)
 
 
 def _errors(axes: Axes, evaluation: Evaluation, stage: str) -> None:

@@ -2,9 +2,15 @@
 
 import re
 
+STRUCTURE = ("keeps", "friction_rate", "remainder")  # what the model is, which tables show first
 _MEANINGS = {
     "train_loss": "mean squared error of one step, on the training pairs",
     "val_loss": "mean squared error of one step, on the validation pairs",
+    "keeps": "what every step of the model keeps exactly",
+    "friction_rate": "d ln V / dt of the model, per unit of time; negative where volume shrinks",
+    "remainder": "the share of the rates that the law's terms leave unexplained",
+    "noise": "estimated noise in the data, as a share of their spread",
+    "passed": "whether the model passed the checks of accuracy and stability",
     "stable": "whether every predicted orbit stayed stable",
     "unstable_time": "when the first orbit became unstable",
     "stable_orbits": "orbits that stayed stable",
@@ -24,14 +30,23 @@ _MEANINGS = {
     "volume_rate": "d ln V / dt, if the data clearly contract or expand volume",
     r"(\w+)_error": r"largest relative error of \1 in the prediction",
 }
+_KEPT = {
+    "symplectic": "every step keeps the symplectic form exactly, and so volume",
+    "volume": "every step keeps volume exactly",
+    "density": "every step keeps volume exactly in coordinates that the model has learned",
+    "friction": "volume changes only through the model's friction",
+    "nothing": "the model is free to change volume",
+}
 
 
-def meaning(metric: str) -> str:
+def meaning(metric: str, value: object = None) -> str:
     """Empty for a value that describes the training and not its result.
 
     >>> meaning("energy_error")
     'largest relative error of energy in the prediction'
     """
+    if metric == "keeps" and value in _KEPT:
+        return _KEPT[str(value)]
     for pattern, text in _MEANINGS.items():
         if match := re.fullmatch(pattern, metric):
             return match.expand(text)

@@ -1,11 +1,16 @@
 """One job from its data to its report: the path that single runs and sweeps share."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+from locsymp.atomic import replacing
 from locsymp.data.dataset import Dataset
 from locsymp.evaluation import Evaluation, evaluate
+from locsymp.evaluation.relevance import data_warnings
+from locsymp.networks.model import Model
 from locsymp.networks.storage import load
+from locsymp.reporting import law
 from locsymp.reporting.report import write_report
 from locsymp.runs.folder import RunFolder, strict
 from locsymp.runs.job import Job
@@ -41,7 +46,9 @@ class Run:
                 model = load(self.folder.model, own_module(self.config, self.data))
                 metrics = self.folder.metrics()
                 self._report(
-                    evaluate(model, self.data, self.system, self.config, metrics.get("passed")), metrics
+                    model,
+                    evaluate(model, self.data, self.system, self.config, metrics.get("passed")),
+                    metrics,
                 )
             else:
                 self._train(on_progress)
@@ -49,30 +56,36 @@ class Run:
     def _train(self, on_progress: OnProgress) -> None:
         result = train(self.config, self.datamodule, self.folder.path, self.loggers.open_ones, on_progress)
         result.model.save(self.folder.model)
+        data = replace(self.data, warnings=tuple(data_warnings(self.data, result.model)))
         losses = {
             name: (result.history["epoch"], result.history[name]) for name in ("train_loss", "val_loss")
         }
         if result.failure:
             self.folder.write_curves(losses)
-            self.folder.remark(*_remarks(self.data, result), result.failure)
+            self.folder.remark(*_remarks(data, result), result.failure)
             return
 
         evaluation = evaluate(result.model, self.data, self.system, self.config, result.summary.get("passed"))
-        metrics = strict({**result.summary, **evaluation.metrics})
+        metrics = strict({"keeps": result.model.keeps, **result.summary, **evaluation.metrics})
         self.folder.write_curves(losses | evaluation.curves)
-        self.folder.remark(*_remarks(self.data, result, evaluation))
+        self.folder.remark(*_remarks(data, result, evaluation))
+        if equations := law.equations(result.model):
+            with replacing(self.folder.path / law.FILE) as draft:
+                draft.write_text(law.as_text(equations), encoding="utf-8")
         if self.wants_report:
-            self._report(evaluation, metrics)
+            self._report(result.model, evaluation, metrics)
         chosen = {f"model.{key}": metrics.get(key) for key in ("K", "m") if key in self.config["model"]}
         self.loggers.log_results(_hyperparameters(self.job.settings | chosen), metrics, metrics["epochs"])
         self.folder.write_metrics(metrics)
 
-    def _report(self, evaluation: Evaluation, metrics: dict[str, Any]) -> None:
+    def _report(self, model: Model, evaluation: Evaluation, metrics: dict[str, Any]) -> None:
         curves, record = self.folder.curves(), self.folder.record()
         history = {name: curves[name][1] for name in ("train_loss", "val_loss")}
         history["epoch"] = curves["train_loss"][0]
-        remarks = record["notes"], record["warnings"]
-        images = write_report(self.folder.path, evaluation, history, metrics, self.config, *remarks)
+        notes, warnings = record["notes"], record["warnings"]
+        images = write_report(
+            self.folder.path, evaluation, history, metrics, self.config, notes, warnings, model
+        )
         self.loggers.log_figures(images)
 
 
@@ -90,5 +103,12 @@ def _remarks(*sources: Any) -> tuple[list[str], list[str]]:
 
 def _hyperparameters(settings: dict[str, Any]) -> dict[str, Any]:
     """Without the keys that only describe a system, which would fill the table."""
-    described = ("system.paper", "system.field", "system.invariants", "system.names", "system.geometry")
+    described = (
+        "system.paper",
+        "system.field",
+        "system.map",
+        "system.invariants",
+        "system.names",
+        "system.geometry",
+    )
     return {key: value for key, value in settings.items() if not key.startswith(described)}

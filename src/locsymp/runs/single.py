@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from locsymp.errors import Interrupted
+from locsymp.reporting import law
 from locsymp.reporting.headline import headline
+from locsymp.reporting.meanings import STRUCTURE, meaning
 from locsymp.reporting.page import readable
 from locsymp.runs import console
 from locsymp.runs.folder import RunFolder
 from locsymp.runs.signals import on_stop
+
+MOST_LINES = 70  # of a law
 
 
 class _Stop(BaseException):
@@ -53,11 +58,23 @@ def print_outcome(folder: RunFolder) -> None:
     record = folder.record()
     if not record["failure"]:
         _print_results(folder.metrics())
+        _print_law(folder.path / law.FILE)
     for note in record["notes"]:
         console.say(f"Note: {note}")
     for warning in record["warnings"]:
         console.warn(warning)
     console.say(f"Run folder: {folder.path}", "bold")
+
+
+def _print_law(file: Path) -> None:
+    if not file.is_file():
+        return
+    lines = file.read_text(encoding="utf-8", errors="replace").splitlines()
+    console.say("The law:", "bold")
+    for line in lines[:MOST_LINES]:
+        console.say(f"  {line}")
+    if len(lines) > MOST_LINES:
+        console.say(f"  It goes on in {file}")
 
 
 def _print_results(metrics: dict[str, Any]) -> None:
@@ -66,6 +83,11 @@ def _print_results(metrics: dict[str, Any]) -> None:
         [
             ("model", ", ".join([metrics["model"], *sizes, f"{metrics['parameters']} parameters"])),
             ("back end", f"{metrics['backend']}, float{metrics['precision']}, {metrics['optimiser']}"),
+            *(
+                (name, f"{readable(metrics[name])}: {meaning(name, metrics[name])}")
+                for name in STRUCTURE
+                if metrics.get(name) is not None
+            ),
             *((name, readable(metrics[name])) for name in headline(metrics) if metrics[name] is not None),
         ]
     )

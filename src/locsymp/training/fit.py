@@ -13,6 +13,7 @@ from locsymp.data.arrays import OPTIONS, dataset_from_arrays
 from locsymp.defaults import CONF
 from locsymp.errors import Interrupted, TrustWarning, one_of
 from locsymp.evaluation import Evaluation, evaluate
+from locsymp.evaluation.relevance import data_warnings
 from locsymp.networks.catalogue import COMPOSITIONS, NETWORKS
 from locsymp.networks.model import Model
 from locsymp.training.progress import progress_bar
@@ -75,7 +76,9 @@ def fit(
         if result.failure
         else evaluate(result.model, data, None, config, result.summary.get("passed"))
     )
-    for message in filter(None, [*data.warnings, *result.warnings, *evaluation.warnings, result.failure]):
+    for message in filter(
+        None, [*data_warnings(data, result.model), *result.warnings, *evaluation.warnings, result.failure]
+    ):
         warnings.warn(message, TrustWarning, stacklevel=2)
     result.model.metrics = (
         result.summary | evaluation.metrics | {"notes": [*data.notes, *result.notes, *evaluation.notes]}

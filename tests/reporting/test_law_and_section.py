@@ -1,0 +1,108 @@
+import html
+import re
+import warnings
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import sympy
+
+import locsymp
+from locsymp.cli.main import main
+from locsymp.data.arrays import dataset_from_arrays
+from locsymp.evaluation.relevance import data_warnings
+from locsymp.evaluation.rotation import profile
+from locsymp.evaluation.section import planes
+from locsymp.reporting import law
+
+TURNS = np.arange(200)
+
+
+def law_of(rates):
+    return law.equations(SimpleNamespace(equations=lambda: rates, time_name="t"))
+
+
+def test_a_long_law_is_broken_between_terms_and_still_says_the_same():
+    xs = sympy.symbols("x:40")
+    rate = sum((-1.0) ** i * (1 + i / 4) * x**2 / sympy.sqrt(1 + x) for i, x in enumerate(xs)) - 1.0
+    text = law.as_text(law_of({"x0": rate, "x1": sympy.Integer(0)}))
+    *lines, last = text.splitlines()
+    assert last == "dx1/dt = 0" and max(map(len, lines)) <= law.LINE
+    state = dict(zip(xs, np.linspace(1, 2, 40), strict=True))
+    said = sympy.sympify("".join(lines).removeprefix("dx0/dt = "))
+    assert float(said.subs(state)) == pytest.approx(float(rate.subs(state)))
+
+
+def test_a_run_shows_its_law_and_so_does_its_finished_folder(tmp_path, capsys):
+    t = 0.1 * np.arange(200)
+    rows, file = np.column_stack([t, np.cos(2 * t), -2 * np.sin(2 * t)]), tmp_path / "spring.csv"
+    np.savetxt(file, rows, delimiter=",", header="t,<b>x,[red]v", comments="")
+    words = ["train", "system=file", f"data.path={file}", "model=law", f"hydra.run.dir={tmp_path / 'run'}"]
+    for _ in range(2):
+        assert main([*words, "trainer.threads=1", "logger=none"]) == 0
+        printed, page = capsys.readouterr().out, (tmp_path / "run" / "report.html").read_text("utf-8")
+        assert "<b>" not in page
+        for text in printed, html.unescape(re.sub("<.*?>", " ", page)):
+            assert "d'[red]v'/dt = -4*'<b>x'" in " ".join(text.split())
+            assert "every step keeps" in text and "leave unexplained" in text
+        (tmp_path / "run" / "report.html").unlink()
+
+
+def test_rotation_numbers_about_a_skewed_centre():
+    radii = np.linspace(1, 2, 5)
+    numbers = 0.27 + 0.01 * radii**2
+    circles = radii[:, None] * np.exp(-2j * np.pi * numbers[:, None] * TURNS)
+    orbits = list(np.stack([circles.real, circles.imag], axis=-1) @ [[1, 50], [0, 20]] + [7, -300])
+    chaos = np.random.default_rng(0).normal(size=(200, 2)) * [2, 100] + [7, -300]
+    found = profile([chaos, *orbits[::-1]], [chaos, chaos, *orbits[-2::-1]], None)
+    assert found.direction == "clockwise"
+    np.testing.assert_allclose(found.numbers, [numbers, [*numbers[:-1], np.nan]], atol=1e-6)
+    assert profile([chaos] * 5, [chaos] * 5, None) is None
+
+
+def test_rotation_numbers_of_a_wrapped_angle_pass_half_a_turn():
+    numbers = np.array([0.37, 0.46, 0.57, 0.71])
+    orbits = [np.column_stack([360 * each * TURNS % 360, 0 * TURNS + each]) for each in numbers]
+    found = profile(orbits, orbits, 360)
+    np.testing.assert_allclose([found.radii[0], found.numbers[1]], [numbers, numbers])
+
+
+@pytest.mark.parametrize(
+    ("order", "expected"), [([0, 1, 2, 3], [(0, 1), (2, 3)]), ([0, 2, 1, 3], [(0, 2), (1, 3)])]
+)
+def test_the_planes_are_those_that_the_states_turn_in(order, expected):
+    states = np.column_stack([wave(tune * TURNS) for tune in (1.7, 1.9) for wave in (np.cos, np.sin)])
+    assert planes(dataset_from_arrays(states[:, order], TURNS)) == expected
+
+
+@pytest.mark.parametrize(("name", "count"), [("map", 0), ("law", 1)])
+def test_only_a_map_is_spared_the_warning_of_miscounted_turns(name, count):
+    data = dataset_from_arrays(np.column_stack([3.0 * TURNS % (2 * np.pi), np.sin(TURNS)]), TURNS, angles=[0])
+    model = SimpleNamespace(network=SimpleNamespace(name=name), keeps="volume")
+    assert ["half a turn" in each for each in data_warnings(data, model)] == [True] * count
+
+
+def test_fit_gives_no_such_warning_for_a_map():
+    theta, p, rows = np.linspace(0, 6, 12), np.linspace(2, 4, 12), []
+    for _ in range(20):
+        rows.append(np.column_stack([theta % (2 * np.pi), p]))
+        p = p + 0.3 * np.sin(theta)
+        theta = theta + p
+    with warnings.catch_warnings(action="error", category=locsymp.TrustWarning):
+        model = locsymp.fit(list(np.swapaxes(rows, 0, 1)), tau=1, angles=[0], model="map", threads=1)
+    assert model.metrics["val_loss"] < 1e-16
+
+
+@pytest.mark.parametrize(
+    ("values", "unit"),
+    [
+        (0.3 * TURNS % (2 * np.pi), "radians"),
+        (137.5 * TURNS % 360 - 180, "degrees"),
+        (3.1 * np.sin(0.3 * TURNS), None),
+        (2.9 * np.sin(3 * TURNS), None),
+        (0.3 * TURNS % 5.0 + 3, None),
+    ],
+)
+def test_an_undeclared_angle_that_wraps_gets_a_hint(values, unit):
+    data = dataset_from_arrays(np.column_stack([values, np.cos(0.1 * TURNS)]), TURNS, outliers="keep")
+    assert [f"{unit} that wraps" in each for each in data.warnings] == [True] * bool(unit)
