@@ -57,6 +57,7 @@ def test_rotation_numbers_about_a_skewed_centre():
     found = profile([chaos, *orbits[::-1]], [chaos, chaos, *orbits[-2::-1]], None)
     assert found.direction == "clockwise"
     np.testing.assert_allclose(found.numbers, [numbers, [*numbers[:-1], np.nan]], atol=1e-6)
+    np.testing.assert_allclose(found.radii[0], radii, rtol=1e-2)
     assert profile([chaos] * 5, [chaos] * 5, None) is None
 
 

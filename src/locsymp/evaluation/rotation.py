@@ -27,26 +27,26 @@ def profile(
     pairs = [pair for pair in zip(observed, predicted, strict=True) if len(pair[0]) > FEWEST_TURNS]
     if len(pairs) < FEWEST_CURVES:
         return None
-    views: list[tuple[str, Polar]] = [("anticlockwise", _about_a_centre([each for each, _ in pairs], period))]
-    if period:
-        views.insert(0, ("along", lambda points: (points[:, 0] / period, points[:, 1])))
-    for direction, polar in views:
+    views: dict[str, Polar] = {"along": lambda y: (y[:, 0] / period, y[:, 1])} if period else {}
+    views["anticlockwise"] = _about_a_centre([each for each, _ in pairs], period)
+    curves = {}
+    for direction, polar in views.items():
         found = np.array([[_measured(*polar(orbit)) for orbit in pair] for pair in pairs])
-        found = found[np.isfinite(found[:, 0, 0])]
-        if len(found) < FEWEST_CURVES:
-            continue
-        radii, numbers = found[np.argsort(found[:, 0, 0])].T
-        numbers[0] = np.unwrap(numbers[0], period=1)
-        numbers[0] -= np.floor(np.median(numbers[0]) + (0.25 if direction == "along" else 0.5))
-        numbers[1] -= np.round(numbers[1] - numbers[0])
-        if direction != "along" and np.median(numbers[0]) < 0:
-            return Profile(radii, -numbers, "clockwise")
-        return Profile(radii, numbers, direction)
-    return None
+        curves[direction] = found[np.isfinite(found[:, 0, 0])]
+    direction, found = max(curves.items(), key=lambda each: len(each[1]))
+    if len(found) < FEWEST_CURVES:
+        return None
+    radii, numbers = found[np.argsort(found[:, 0, 0])].T
+    numbers[0] = np.unwrap(numbers[0], period=1)
+    numbers[0] -= np.floor(np.median(numbers[0]) + (0.25 if direction == "along" else 0.5))
+    numbers[1] -= np.round(numbers[1] - numbers[0])
+    if direction != "along" and np.median(numbers[0]) < 0:
+        return Profile(radii, -numbers, "clockwise")
+    return Profile(radii, numbers, direction)
 
 
 def _about_a_centre(orbits: Sequence[np.ndarray], period: float | None) -> Polar:
-    """That of the smallest orbit. Phases are taken in the coordinates that make the orbits round."""
+    """That of the smallest orbit. Phases are taken in the coordinates that make the inner orbits round."""
 
     def near(points: np.ndarray, centre: np.ndarray) -> np.ndarray:
         offsets = points - centre
@@ -55,14 +55,15 @@ def _about_a_centre(orbits: Sequence[np.ndarray], period: float | None) -> Polar
         return offsets
 
     widths = np.vstack([near(each, orbits[0][0]) for each in orbits]).std(axis=0) + 1e-300
-    inner = min(orbits, key=lambda each: np.sum(near(each, each[0]).var(axis=0) / widths**2))
+    by_size = sorted(orbits, key=lambda each: np.sum(near(each, each[0]).var(axis=0) / widths**2))
+    inner, inner_half = by_size[0], np.vstack(by_size[: len(orbits) // 2 + 1])
     centre = inner[0] + _weights(len(inner)) @ near(inner, inner[0])
-    shape = np.cov(np.vstack([near(each, centre) for each in orbits]).T / widths[:, None])
+    shape = np.cov(near(inner_half, centre).T / widths[:, None])
     to_round = np.linalg.inv(np.linalg.cholesky(shape + 1e-12 * np.eye(2))) / widths
 
     def polar(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x, y = to_round @ near(points, centre).T
-        return np.arctan2(y, x) / (2 * np.pi), np.hypot(x, y) * widths[0]
+        return np.arctan2(y, x) / (2 * np.pi), np.hypot(x, y) * widths[0] * np.sqrt(shape[0, 0])
 
     return polar
 
