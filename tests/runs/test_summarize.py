@@ -55,6 +55,15 @@ def test_grown_sweep_keeps_no_old_figure(locsymp, here):
         assert [path.name for path in here.glob("summary_figures/*")] == [figure]
 
 
+def test_a_setting_that_names_the_runs_own_folder_splits_no_group(locsymp, here):
+    for seed in "01":
+        make_run(
+            here / seed, {"seed": int(seed), "callbacks": {"best": {"dirpath": f"{here / seed}/best"}}}, 1
+        )
+    locsymp("summarize", ".")
+    assert [row["runs"] for row in rows(here / "summary.csv")] == ["2"]
+
+
 def test_users_text_stays_text(locsymp, here):
     for i, path in enumerate(["=1+1", "<b>$\\x$[/red]"]):
         make_run(here / str(i), {"seed": 0, "data": {"path": path}}, 1)

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
@@ -22,6 +23,7 @@ FORMAT = 1
 RECORD = "run.json"
 SWEEP_RECORD = "sweep.json"
 LOCK = ".lock"
+OWN_FOLDER = "<the job's folder>"  # for ${hydra:runtime.output_dir}, until the job has one
 
 
 class RunFolder:
@@ -45,6 +47,12 @@ class RunFolder:
     def job(self) -> Job:
         record = self.record()
         return Job(record["config"], record["fingerprint"])
+
+    def planned_job(self) -> Job:
+        """The job as it was before it had this folder, whose path sets it apart from no other."""
+        job, path = self.job(), json.dumps(str(self.path.resolve()))[1:-1]
+        config = re.sub(f'{re.escape(path)}(?=[/"])', OWN_FOLDER, json.dumps(job.config))
+        return Job(json.loads(config), job.fingerprint)
 
     def is_finished(self) -> bool:
         return self.exists() and all(path.exists() for path in (self._metrics, self.model, self._curves))

@@ -14,7 +14,7 @@ from locsymp.errors import InputError
 from locsymp.reporting.settings import canonical, flatten, shown
 from locsymp.runs.folder import RECORD, RunFolder
 from locsymp.runs.job import Job, fingerprint
-from locsymp.runs.points import OWN_FOLDER, Point
+from locsymp.runs.points import Point
 from locsymp.runs.queue import Entry
 
 LONGEST_NAME = 120
@@ -38,7 +38,7 @@ def plan(
     jobs, failures = _jobs(points, config_folders, command)
     names = {point.subdir for point in points if point.subdir is not None}
     names |= {record.parent.name for record in sweep.glob(f"*/{RECORD}")}
-    present = {name: _stored(sweep / name) for name in sorted(names) if RunFolder(sweep / name).exists()}
+    present = {name: run.planned_job() for name in sorted(names) if (run := RunFolder(sweep / name)).exists()}
     swept, telling = _swept(points, present.values(), axes), _telling(jobs)
 
     def mark(job: Job) -> str:
@@ -93,12 +93,6 @@ def _jobs(points: list[Point], config_folders: Sequence[str], command: str) -> t
         jobs.append(Job(point.config, known[source][0], config_folders, command))
         failures.append(known[source][1])
     return jobs, failures
-
-
-def _stored(folder: Path) -> Job:
-    """The folder's job, as it was when it was planned."""
-    job, path = RunFolder(folder).job(), json.dumps(str(folder.resolve()))[1:-1]
-    return replace(job, config=json.loads(json.dumps(job.config).replace(path, OWN_FOLDER)))
 
 
 def _telling(jobs: list[Job]) -> dict[str, list[str]]:

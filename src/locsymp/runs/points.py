@@ -10,12 +10,11 @@ from hydra.core.utils import env_override
 from omegaconf import DictConfig, OmegaConf
 
 from locsymp.runs.compose import Composer, plain, without_hydra
+from locsymp.runs.folder import OWN_FOLDER
 from locsymp.runs.mistakes import explained
 from locsymp.runs.objective import objective_names
 from locsymp.runs.overrides import literal
 from locsymp.runs.search_path import BY_SETTINGS
-
-OWN_FOLDER = "<the job's folder>"  # for ${hydra:runtime.output_dir}, until the job has one
 
 
 @dataclass(frozen=True)

@@ -53,5 +53,5 @@ def _planned(folder: Path) -> tuple[list[str], dict[str, str]]:
 
 def _member(run: RunFolder, name: str, has_failed: bool) -> Member:
     if run.is_finished():
-        return Member(name, run.job().settings, "finished", run.metrics(), run.curves())
-    return Member(name, run.job().settings, "failed" if has_failed else "unfinished")
+        return Member(name, run.planned_job().settings, "finished", run.metrics(), run.curves())
+    return Member(name, run.planned_job().settings, "failed" if has_failed else "unfinished")
