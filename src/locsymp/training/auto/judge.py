@@ -22,6 +22,7 @@ FAR = 4  # times the reach of the data
 LARGEST_DRIFT = 0.25
 PRECISE = 1e-6  # an error that the tether would spoil
 SUSPECT, LONGER = 100, 8  # a drift of so many times the error gets a second look, so many times as long
+CLOSE, MANY_ORBITS = 1e-4, 8
 ESCAPE_COSTS = 10
 LOST = 100.0  # the error of a rollout that blew up
 
@@ -75,7 +76,11 @@ class Judge:
 
     def __call__(self, subject: Subject) -> Verdict:
         error, of_holding, of_noise = self._validation_errors(subject)
-        escaped, drift, steps = self._long_run(subject)
+        # Where other orbits than those of training are followed closely, the true motion may drift and leave
+        # too.
+        escaped, drift, steps = (
+            (0, 0.0, 0) if error < CLOSE and self._has_other_orbits else self._long_run(subject)
+        )
         # A slow instability of a precisely fitted orbit looks harmless at first.
         if error < PRECISE and SUSPECT * error < drift <= LARGEST_DRIFT and len(self.near.rows) > 1:
             later = self._long_run(subject, LONGER)
@@ -149,6 +154,13 @@ class Judge:
         task = self.task
         return (
             None if task.drive.size else find_surfaces(task.coverage, task.train, task.validation, task.noise)
+        )
+
+    @cached_property
+    def _has_other_orbits(self) -> bool:
+        return (
+            len(self.task.train.runs()) >= MANY_ORBITS
+            and len(self.near.rows) * self.task.step > WINDOW_TIME / 4
         )
 
     @cached_property

@@ -35,7 +35,7 @@ def around_a_centre(
             shear(c, weights.sum_of(smooth_shapes(task, [1 - c], range(SHAPING + 1)))) for c in (0, 1, 0)
         ]
         outers = [(yield from _straightened(task, weights.added(frame=shaping), pairs))]
-    for form in (each for form in forms if n > 2 for each in _in_other_units(form, pairs)):
+    for form in [each for usual in forms if n > 2 for each in _in_other_units(usual, pairs)]:
         if canonical := _canonical(matrix, form, form_of(n, planes) != 0):
             outers.append(Outer(n, canonical[1], np.zeros(0), frame=(affine(canonical[0], centre),)))
     return [_twisted(task, outer, pairs, planes) for outer in outers]
@@ -96,9 +96,7 @@ def _normal_form(pairs: DrivenPairs) -> tuple[np.ndarray, np.ndarray] | None:
 
 
 def _in_other_units(form: np.ndarray, pairs: DrivenPairs) -> list[np.ndarray]:
-    """`form`; with the factor on each plane that the map's linear part keeps; and with the nearest powers
-    of ten.
-    """
+    """`form`; with a power of ten on each plane, and with any factor, as the map's linear part keeps it."""
     n, planes = len(form), np.argwhere(np.triu(form != 0))
     linear = np.linalg.lstsq(np.column_stack([pairs.starts, np.ones(len(pairs))]), pairs.ends)[0][:n].T
     parts = np.array([form_of(n, [(a, b)], form[a, b]) for a, b in planes])
@@ -109,7 +107,8 @@ def _in_other_units(form: np.ndarray, pairs: DrivenPairs) -> list[np.ndarray]:
     factors = factors / factors[0]
     rounded = np.sign(factors) * 10 ** np.round(np.log10(np.abs(factors)))
     return [
-        np.tensordot(each, parts, 1) for each in np.unique([np.ones(len(parts)), factors, rounded], axis=0)
+        np.tensordot(each, parts, 1)
+        for each in dict.fromkeys(map(tuple, [np.ones(len(parts)), rounded, factors]))
     ]
 
 

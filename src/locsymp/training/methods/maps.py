@@ -60,4 +60,9 @@ def _best_of(rivals: list[Sandwich]) -> Sandwich:
     layer = rivals[0].layer(size, FREQUENCY)
     if rivals[0].outer.frame:
         rivals[0] = rivals[0].with_planes_weighed(layer)
-    return min(rivals, key=lambda each: each.solved(layer).error).with_weak_planes(size, FREQUENCY)
+    # A small layer cannot show how much a form that is exact gains over one that is nearly so.
+    errors = [
+        each.solved(layer).error * (10 if each.free_entries else 1.3**place)
+        for place, each in enumerate(rivals)
+    ]
+    return rivals[errors.index(min(errors))].with_weak_planes(size, FREQUENCY)
