@@ -6,9 +6,12 @@ import pytest
 from locsymp import InputError
 from locsymp.data.dataset import Pairs, Trajectory
 from locsymp.evaluation import evaluate
-from locsymp.training.auto import judge, search
-from locsymp.training.auto.judge import Verdict
+from locsymp.training.auto.architectures import architectures_for
+from locsymp.training.auto.candidate import Candidate
+from locsymp.training.auto.judge import Judge, Verdict
 from locsymp.training.auto.noise import Noise
+from locsymp.training.auto.subject import Subject
+from locsymp.training.auto.task import Task
 from locsymp.training.auto.tether import Tether
 from locsymp.training.auto.thinning import strided
 from locsymp.training.train import check, train
@@ -26,7 +29,7 @@ def outcome(*overrides):
 
 def candidate_for(*overrides):
     config, _, data = prepare("model=symlocsymp", *overrides)
-    return check(config, data).candidate
+    return Candidate(architectures_for(config, data)[0], 0, config, data)
 
 
 def test_a_clean_orbit_is_learnt_far_beyond_the_paper():
@@ -38,11 +41,14 @@ def test_a_clean_orbit_is_learnt_far_beyond_the_paper():
 def test_a_noisy_orbit_stays_stable_and_is_learnt_better_than_its_noise():
     result, metrics = outcome("model=symlocsymp", "data.noise=1e-3")
     assert metrics["energy_error"] < 0.02
-    assert result.summary["val_loss"] < 1e-6 / 30
+    exact = prepare()[2].validation
+    assert np.mean(np.sum((result.model(exact.starts) - exact.ends) ** 2, axis=1)) < 1e-6 / 30
 
 
 def test_a_large_linear_system_gets_adam_and_says_so():
-    result, metrics = outcome("system=advection", "system.parameters.n=15", "recipe.adam.epochs=8000")
+    result, metrics = outcome(
+        "model=symlocsymp", "system=advection", "system.parameters.n=15", "recipe.adam.epochs=8000"
+    )
     assert "too many for Levenberg-Marquardt" in " ".join(result.notes)
     assert metrics["grid_error"] < 1e-8
 
@@ -69,7 +75,7 @@ def test_candidates_that_fail_are_restarted_and_then_warned_of():
     backward = Pairs(data.validation.ends, data.validation.starts, data.validation.steps)
     result = train(config, replace(data, validation=backward))
     assert result.summary["candidates"] == 3 and not result.summary["passed"]
-    assert "No candidate passed" in result.warnings[0]
+    assert "failed its checks" in result.warnings[0]
 
 
 FRAGILE, POOR = Verdict(1e-5, 1e-9, 1.0, "it leaves"), Verdict(1e-3, 1e-3, 1e-3, None)
@@ -91,14 +97,15 @@ def test_a_precise_but_unstable_fit_is_repaired_only_if_no_other_settles(
     monkeypatch, verdicts, overrides, expected
 ):
     script = iter(verdicts)
-    monkeypatch.setattr(search, "judge", lambda *_: next(script))
+    monkeypatch.setattr(Judge, "__call__", lambda *_: next(script, GOOD))
     brief = "recipe.fit.iterations=1", "recipe.smooth.iterations=0", "recipe.tether.iterations=1"
     config, _, data = prepare("model=symlocsymp", *brief, "recipe.tether.horizons=[4]", *overrides)
     recipe = check(config, data)
     while not recipe.state["done"]:
         recipe.advance()
-    stages = recipe.state["stages"]
-    assert ", ".join(f"{'AB'[number != stages[0][0]]} {stage}" for number, stage, *_ in stages) == expected
+    journal = recipe.state["search"]["journal"]
+    stages = [(key.partition(":")[0], each["stage"]) for key, each in journal.items() if each["verdict"]]
+    assert ", ".join(f"{'AB'[name != stages[0][0]]} {stage}" for name, stage in stages) == expected
 
 
 @pytest.mark.parametrize(
@@ -109,21 +116,20 @@ def test_a_precise_but_unstable_fit_is_repaired_only_if_no_other_settles(
     ],
 )
 def test_a_slow_instability_is_told_from_a_linear_drift(monkeypatch, drift_after, objection):
-    candidate = candidate_for()
+    trainee = candidate_for().trainee
+    judge = Judge(Task(trainee.data))
+    subject = Subject(judge.task, trainee.network, trainee.scaling)
 
-    def rollout(theta, starts, steps, repeats):
+    def rollout(starts, steps, drive, repeats=1):
         """Both drift by 5e-7 in 10,000 steps, so only really going further tells them apart."""
-        drifts = drift_after(repeats * np.arange(len(steps) + 1))
-        return np.stack([starts + drift for drift in drifts])
+        return np.stack([starts + drift for drift in drift_after(repeats * np.arange(1, len(steps) + 1))])
 
     def surfaces(states):
         return states[..., :1]
 
-    surfaces.scatter = 0
-    monkeypatch.setattr(judge, "_validation_errors", lambda *_: (1e-9, 1.0))
-    monkeypatch.setattr(candidate.trainee.exact, "rollout", rollout)
-    candidate.surfaces = surfaces
-    verdict = judge.judge(candidate, None)
+    surfaces.scatter, judge._surfaces, subject.rollout = 0, surfaces, rollout
+    monkeypatch.setattr(judge, "_validation_errors", lambda *_: (1e-9, 1.0, 0.0))
+    verdict = judge(subject)
     assert verdict.objection == objection
     assert verdict.drift == pytest.approx(1 if objection else 5e-7, rel=0.2)
 

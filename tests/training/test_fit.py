@@ -17,7 +17,7 @@ def test_a_field_that_axis_shears_cannot_express_is_learnt_in_any_units():
     A, rng = np.array([[0.5, 1.0], [-1.0, -0.5]]), np.random.default_rng(0)
     starts, steps = rng.uniform(-1, 1, (150, 2)), rng.uniform(0.05, 0.2, 150)
     states = np.stack([starts, [expm(h * A) @ y for y, h in zip(starts, steps, strict=True)]], axis=1)
-    options = BRIEF | {"fit": {"iterations": 60}}
+    options = BRIEF | {"fit": {"iterations": 60}, "activation": "sigmoid"}
     model = locsymp.fit(1e6 * states + 3e6, 1e3 * np.outer(steps, [0, 1]), **options)
     assert model.metrics["model"] == "oblique"
     assert 1e-3 * model.vector_field(1e6 * starts + 3e6) == pytest.approx(starts @ A.T, abs=2e-3)
@@ -26,14 +26,17 @@ def test_a_field_that_axis_shears_cannot_express_is_learnt_in_any_units():
 def test_it_is_quiet_repeatable_and_leaves_nothing_behind(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     before = torch.get_num_threads(), torch.get_default_dtype(), torch.get_rng_state().sum()
-    first, again, other = (flat(locsymp.fit(CIRCLE, TIMES, seed=seed, **BRIEF))[:50] for seed in (0, 0, 1))
+    first, again, other = (
+        flat(locsymp.fit(CIRCLE, TIMES, seed=seed, K=1, **BRIEF))[:50] for seed in (0, 0, 1)
+    )
     assert (first == again).all() and (first != other).any()
     assert not list(tmp_path.iterdir()) and capfd.readouterr() == ("", "")
     assert before == (torch.get_num_threads(), torch.get_default_dtype(), torch.get_rng_state().sum())
 
 
-def test_a_time_budget_ends_the_search_with_a_model():
-    model = locsymp.fit(CIRCLE, TIMES, seconds=1e-6)
+@pytest.mark.parametrize("name", ["auto", "oblique", "generating", "map"])
+def test_a_time_budget_ends_the_search_with_a_model(name):
+    model = locsymp.fit(CIRCLE, TIMES, model=name, seconds=1e-6)
     assert "budget" in " ".join(model.metrics["notes"])
     assert np.isfinite(model(CIRCLE[0])).all()
 

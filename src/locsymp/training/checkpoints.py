@@ -14,11 +14,11 @@ from lightning.pytorch.plugins import TorchCheckpointIO
 from locsymp.atomic import replacing
 from locsymp.errors import InputError, Interrupted
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def read_checkpoint(path: Any) -> dict[str, Any]:
-    """Version 1 lacks only the network, which its recipe makes from the state."""
+    """Of any version: the recipes make what an older one lacks from its state."""
     try:
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
         version = checkpoint["locsymp"]["format_version"]

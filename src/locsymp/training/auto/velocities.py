@@ -1,14 +1,15 @@
 """Velocities for a record of positions: those with which a law's own steps go through the positions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from locsymp.data.dataset import Pairs
 from locsymp.data.velocities import DEGREE, completed
-from locsymp.kernels.formulas.formula import Formula
+from locsymp.kernels.formulas.formula import Formula, Values
 from locsymp.training.auto.noise import Noise
 from locsymp.training.auto.steps import Steps
 from locsymp.training.auto.task import DrivenPairs, Task
@@ -58,18 +59,12 @@ def with_velocities(task: Task, own: Sequence[Formula]) -> Task:
     )
     for _ in range(ROUNDS):
         found = Discovery(task, own)
-        for _ in found.search(4.0):
-            pass
+        _at_once(found.search(4.0))
         if found.is_exact:
             break
         found = found.coarser(0.5)
         law = split(found.variables, found.terms, 1e-4 * found.error)
-        steps = refined(task, law, MEMORY)
-        try:
-            while True:
-                next(steps)
-        except StopIteration as end:
-            law = law._replace(theta=end.value)
+        law = law._replace(theta=_at_once(refined(task, law, MEMORY)))
         train, validation = (
             _smoothed(task, law, *each)
             for each in ((task.train, task.data.train), (task.validation, task.data.validation))
@@ -78,6 +73,14 @@ def with_velocities(task: Task, own: Sequence[Formula]) -> Task:
             break
         task = replace(task, data=replace(task.data, train=train, validation=validation))
     return task
+
+
+def _at_once(blocks: Iterator[None]) -> Any:
+    try:
+        while True:
+            next(blocks)
+    except StopIteration as end:
+        return end.value
 
 
 def _true_step(task: Task) -> float:
@@ -100,9 +103,13 @@ def _smoothed(task: Task, law: Split, scaled: DrivenPairs, given: Pairs) -> Pair
     starts = Steps(backend, scaled, 1, task.noise.shape).smoothed(law.theta, MEMORY).pairs.starts  # type: ignore[arg-type]
     ends = backend.rollout(law.theta, starts, scaled.steps[None])[1]
     later = np.flatnonzero(scaled.continues())
+
+    def with_rates(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """The positions' own rates, since any multiple of them would serve the law as well."""
+        values = Values(np, np.hstack([new, scaled.drive]).T, law.theta)
+        rates = np.column_stack([values(rate) * np.ones(len(new)) for rate in law.plan.rates[:half]])
+        return np.hstack([old[:, :half], rates * task.scaling.scale[:half] / task.scaling.time_scale])
+
+    starts, ends = with_rates(given.starts, starts), with_rates(given.ends, ends)
     ends[later - 1] = starts[later]
-    starts, ends = (
-        np.hstack([old[:, :half], (new * task.scaling.scale + task.scaling.offset)[:, half:]])
-        for old, new in ((given.starts, starts), (given.ends, ends))
-    )
     return replace(given, starts=starts, ends=ends)

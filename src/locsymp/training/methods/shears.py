@@ -94,7 +94,7 @@ class _Pupil:
         # turn.
         until = work.spent + work.left * current.seconds / (planned or 1) if planned > work.left else math.inf
         stored = self._stored(index)
-        if not stored and work.left <= 0 and (self.progress.history or index):
+        if not stored and work.left <= 0 and self.progress.history:
             return
         progress = self.progress = stored or self.progress.begun(current.stage, work.spent)
         work.spent = progress.spent or work.spent
@@ -144,9 +144,12 @@ class _Group:
         self.seconds = max(0.9 * contest.task.work.left / self.planned, 0.0)
 
     def train(self) -> Iterator[Glimpse]:
-        for _ in range(self.planned):
-            if self.contest.task.work.left > 0 or not self.pupils or self._is_in_journal():
-                yield from self._enrolled().trial()
+        restarts = range(
+            self.planned, self.planned + (0 if self.settings.start else self.settings.recipe["restarts"])
+        )
+        for number in [*range(self.planned), *(each for each in restarts if self._has(each, "start"))]:
+            if self._is_due(number) or not (self.pupils or self.settings.journal):
+                yield from self._enrolled(number).trial()
         waiting, fragile, has_tethered = sorted(self.pupils, key=self._loss), list[_Pupil](), False
         if self._is_hopeless(waiting[0]):
             return
@@ -175,37 +178,28 @@ class _Group:
             yield from pupil.tether()
             if self._has_passed(SLIGHT):
                 return
-        for _ in range(
-            0 if waiting[0].candidate.uses_adam or self.settings.start else self.settings.recipe["restarts"]
-        ):
-            if (
-                self._has_passed(math.inf)
-                or self._is_beaten()
-                or not (self.contest.task.work.left > 0 or self._is_in_journal())
-            ):
-                return
-            pupil = self._enrolled()
-            yield from pupil.fit()
-            yield from pupil.tether()
+        for number in () if waiting[0].candidate.uses_adam else restarts:  # Adam has one slow outcome
+            if not self._has_passed(math.inf) and self._is_due(number) and not self._has(number, "start"):
+                pupil = self._enrolled(number)
+                yield from pupil.fit()
+                yield from pupil.tether()
 
     def best(self) -> tuple[Verdict, Progress, _Pupil] | None:
         results = [(*result, pupil) for pupil in self.pupils for result in pupil.results]
         return min(results, key=lambda each: (bool(each[0].objection), each[0].score), default=None)
 
-    def _candidate(self, number: int) -> Candidate:
-        return _candidate(self.architectures, number, self.contest.task, self.settings)
-
-    def _enrolled(self) -> _Pupil:
-        self.pupils.append(
-            pupil := _Pupil(self._candidate(len(self.pupils)), self.contest, self.settings, self.seconds)
-        )
+    def _enrolled(self, number: int) -> _Pupil:
+        candidate = _candidate(self.architectures, number, self.contest.task, self.settings)
+        self.pupils.append(pupil := _Pupil(candidate, self.contest, self.settings, self.seconds))
         if pupil.progress.history:  # from a checkpoint of version 1
             pupil.judged(pupil.progress)
         return pupil
 
-    def _is_in_journal(self) -> bool:
-        name = _name(self.architectures, len(self.pupils))
-        return any(key.startswith(f"{name}:") for key in self.settings.journal)
+    def _is_due(self, number: int) -> bool:
+        return self.contest.task.work.left > 0 or self._has(number, "start") or self._has(number, 0)
+
+    def _has(self, number: int, part: object) -> bool:
+        return f"{_name(self.architectures, number)}: {part}" in self.settings.journal
 
     def _loss(self, pupil: _Pupil) -> float:
         handicap = 1 if pupil.candidate.trainee.network.name == self.architectures[0].name else HANDICAP
