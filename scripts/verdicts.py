@@ -72,13 +72,22 @@ SPRINGS = System(free(flows.springs), [0] * 6, 0.4)
 VOLTERRA = System(free(flows.chain), [0] * 5, 0.6)
 HENON = System(henon, [0.2, 0], 0.15, is_map=True)
 KICKED = System(kicked, [0.8, 0], 0.5, is_map=True)
-# The verdict's thresholds were set without the following systems.
 MORSE = System(lambda y, u: [y[1], u + (np.exp(-y[0]) - 1) * np.exp(-y[0])], [0.3, 0], 0.35)
 PREY = System(lambda y, u: [1 + u - np.exp(y[1]), np.exp(y[0]) - 1], [0.5, 0], 0.5)
 TODA = System(toda, [0] * 4, 0.6)
 LORENZ = System(
     lambda y, _: [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]], [-6, -7, 22], 2
 )
+# The verdict's rules were made without the following systems.
+QUARTIC = System(
+    lambda y, u: [y[2], y[3], u - y[0] - y[0] * y[1] ** 2, -2 * y[1] - y[1] * y[0] ** 2], [0] * 4, 0.8
+)
+CELLS = System(
+    lambda y, u: (1 + u) * np.array([np.sin(y[0]) * np.cos(y[1]), -np.cos(y[0]) * np.sin(y[1])]),
+    [1.6, 1.6],
+    1,
+)
+SOFT = System(lambda y, u: [y[1], (1.2 + u) * y[1] / (1 + y[1] ** 2) - y[0]], [0.6, 0], 0.4, is_map=True)
 
 
 class Case(NamedTuple):
@@ -124,6 +133,10 @@ SOUND = [
     Case("Toda", TODA, 10, 100, 0.1),
     Case("Lorenz", LORENZ, 1, 1500, 0.01, noise=1e-3),
     Case("Toda", TODA, 1, 800, 0.15, noise=0.02),
+    Case("quartic oscillators", QUARTIC, 12, 100, 0.15, noise=0.01),
+    Case("convection cell", CELLS, 12, 80, 0.2, noise=3e-3),
+    Case("convection cell", CELLS, 500, 1, 0.3, noise=3e-3),
+    Case("McMillan map", SOFT, 20, 40, noise=1e-3),
 ]
 SPOILT = [
     Case("Hénon-Heiles, positions", STARS, 1, 400, 0.1, spoilt="variable", seen=[0, 1]),
@@ -154,6 +167,10 @@ SPOILT = [
     Case("Toda", TODA, 10, 50, 8.0, spoilt="step"),
     Case("Toda", TODA, 1, 20, 0.1, noise=0.01, spoilt="data"),
     Case("Morse", MORSE, 1, 25, 0.05, spoilt="data"),
+    Case("quartic oscillators, 3 of 4", QUARTIC, 10, 80, 0.15, spoilt="variable", seen=[0, 1, 3]),
+    Case("quartic oscillators", QUARTIC, 10, 80, 0.15, noise=0.01, spoilt="force", force=0.2),
+    Case("convection cell", CELLS, 12, 80, 0.2, noise=3e-3, spoilt="parameter", parameter=0.2),
+    Case("convection cell", CELLS, 10, 40, 25.0, spoilt="step"),
 ]
 
 

@@ -14,7 +14,7 @@ from tests.systems.support import ClosedForm, rotation
 
 
 class Undriven(ClosedForm):
-    keeps, drive, takes_step = "volume", Drive(), True
+    keeps, drive, takes_step, noise = "volume", Drive(), True, None
     network = SimpleNamespace(takes_step=True, settings={})
 
     def follow(self, start, steps, inputs=None, start_time=0):
@@ -128,3 +128,8 @@ def test_of_two_trajectories_the_worse_gives_the_trusted_time():
     validation = Pairs.along([recorded(rotation(), (radius, 0), 90) for radius in (1, 2)])
     metrics = judge(rotation(1.02), replace(dataset(rotation()), validation=validation)).metrics
     assert metrics["trusted_time"] == pytest.approx(2.5, abs=0.07)
+
+
+def test_a_map_that_jumps_back_and_forth_is_not_called_noisy():
+    notes = judge(rotation(rate=40), dataset(rotation(rate=40)), passed=True).notes
+    assert "Noise" not in " ".join(notes)

@@ -118,3 +118,8 @@ def test_sensitive_motion_is_not_blamed_on_a_precise_model():
     contest = Contest(Task(dataset_from_arrays(states, times)))
     assert contest.offer("the law", pendulum(), "none").error > 0.06
     assert diagnosis(contest, contest.best).facts["passed"]
+
+
+def test_one_short_arc_proves_little():
+    verdict = judged(swings(count=1, steps=15, gravity=1 + 1e-7))
+    assert "only a short arc" in verdict.warnings[0]

@@ -51,7 +51,8 @@ def against_data(model: "Model", data: Dataset, has_verdict: bool = False) -> Ev
             f"trusted_time is optimistic: with fewer than {ENOUGH_TO_HALVE} held-out pairs, the same ones "
             f"chose the model."
         )
-    if (noise := _noise(longest.states, spread)) > TOLERANCE / 4:
+    noise = _noise_found(model, spread) if has_verdict else _noise(longest.states, spread)
+    if noise > TOLERANCE / 4:
         evaluation.notes.append(
             f"Noise in the held-out data is about {100 * noise:.2g} % of their spread and counts as error. "
             "That cuts trusted_time short for any model, so compare the rollout errors instead."
@@ -69,6 +70,11 @@ def _choose(validation: Pairs, notes: list[str]) -> list[Pairs]:
     if MOST_STEPS - room < len(validation):
         notes.append(f"Rollouts cover {MOST_STEPS - room:,} of the {len(validation):,} held-out steps.")
     return chosen
+
+
+def _noise_found(model: "Model", spread: Spread) -> float:
+    """By the search, which unlike `_noise` can tell it from the jumps of a map."""
+    return 0.0 if model.noise is None else float(np.sqrt(np.mean((model.noise / spread.widths) ** 2)))
 
 
 def _noise(states: np.ndarray, spread: Spread) -> float:

@@ -5,18 +5,19 @@ import numpy as np
 from locsymp.evaluation.volume import volume_change
 from locsymp.networks.composition import Composition
 from locsymp.training.auto.contest import Contest
-from locsymp.training.auto.residuals import Residuals
+from locsymp.training.auto.residuals import RECURS
 from locsymp.training.auto.subject import Subject
 from locsymp.training.auto.thinning import subset
 
 FEW_PAIRS = 5  # for each variable squared
 OVERFITTED = 3  # the validation pairs' error over the training pairs'
 MUCH = 0.3  # of the moves
-RECURS, ALWAYS_RECURS = 0.7, 0.95
+ALWAYS_RECURS = 0.95
+TOO_FEW = "Likely there are too few data. Add trajectories that cover the motion, or lower data.validation."
 
 
-def likely_cause(contest: Contest, subject: Subject, residuals: Residuals) -> str:
-    task, network = contest.task, subject.network
+def likely_cause(contest: Contest, subject: Subject) -> str:
+    task, network, residuals = contest.task, subject.network, subject.residuals
     fitted, held = (
         np.median(np.abs(subject.errors(subset(pairs, 500)))) for pairs in (task.train, task.validation)
     )
@@ -24,9 +25,7 @@ def likely_cause(contest: Contest, subject: Subject, residuals: Residuals) -> st
     if len(task.train) < FEW_PAIRS * task.n**2 or (
         OVERFITTED * fitted < held and not is_jumpy and not subject.is_sparse
     ):
-        return (
-            "Likely there are too few data. Add trajectories that cover the motion, or lower data.validation."
-        )
+        return TOO_FEW
     if is_jumpy and (residuals.unexplained > MUCH or residuals.recurrence > RECURS):
         return (
             "Likely the step is too coarse: the states jump about as far as they spread. Record more often "

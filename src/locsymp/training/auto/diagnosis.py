@@ -10,10 +10,9 @@ from locsymp.data.holdout import MANY
 from locsymp.data.rows import counted
 from locsymp.networks.composition import Composition
 from locsymp.networks.model import Model
-from locsymp.training.auto.causes import likely_cause
-from locsymp.training.auto.contest import Contest, Entry
+from locsymp.training.auto.causes import TOO_FEW, likely_cause
+from locsymp.training.auto.contest import EXACT, Contest, Entry
 from locsymp.training.auto.judge import WINDOW_TIME, WINDOWS, Windows
-from locsymp.training.auto.residuals import Residuals
 from locsymp.training.auto.subject import Subject
 from locsymp.training.auto.task import Task
 from locsymp.training.auto.thinning import subset
@@ -22,6 +21,7 @@ SMALL = 0.05  # an error of rollouts over the judge's whole window, as a share o
 LONG_ENOUGH = WINDOW_TIME / 2
 SLIGHT = 1e-3  # of the moves; only chaos makes a large error out of such steps
 NEAR_NOISE = 1.5
+ONE_ARC = 5.0  # a time; a straight line takes 3.5, and a full turn at least 6.3
 NOTABLE_NOISE = 1e-3
 LARGEST_REMAINDER = 0.1  # of a law's rates; with more, its terms are not the equations
 
@@ -36,7 +36,7 @@ class Diagnosis(NamedTuple):
 def diagnosis(contest: Contest, entry: Entry) -> Diagnosis:
     task, model, verdict = contest.task, entry.model, entry.verdict
     subject = Subject(task, model.network, model.scaling)
-    residuals = Residuals(subject)
+    residuals = subject.residuals
     noise = residuals.scatter if residuals.are_lone else subject.noise
     # A few validation trajectories may happen to suit a model that the others refute.
     near = contest.judge.near
@@ -51,7 +51,7 @@ def diagnosis(contest: Contest, entry: Entry) -> Diagnosis:
     if faults:
         warnings.append(
             f"The model failed its checks: {faults[0]}, more than noise explains. "
-            f"{likely_cause(contest, subject, residuals)}"
+            f"{likely_cause(contest, subject)}"
         )
     elif verdict.objection and subject.is_sparse and _are_glimpses(task):
         notes.append(
@@ -64,6 +64,8 @@ def diagnosis(contest: Contest, entry: Entry) -> Diagnosis:
             f"do not trust long predictions. Longer or more trajectories help most; more recipe.restarts or "
             f"a declared model.reversor may too."
         )
+    elif len(task.train.runs()) < MANY and task.train.steps.sum() < ONE_ARC and verdict.error > EXACT:
+        warnings.append(f"The data cover only a short arc, which many models fit. {TOO_FEW}")
     level = float(np.sqrt(np.mean(noise**2)))
     facts: dict[str, Any] = {"passed": not warnings, "keeps": model.keeps, "noise": level}
     if level > NOTABLE_NOISE and is_accurate:

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from locsymp.training.auto.subject import Subject
-from locsymp.training.auto.thinning import positions, subset
+from locsymp.training.auto.task import DrivenPairs, Task
+from locsymp.training.auto.thinning import positions
 
-PAIRS = 3000
 BLOCK_TIME = 0.5  # over which noisy steps are taken together
 NEIGHBOURS = 30
+RECURS = 0.7  # a recurrence that noise does not reach
+RETURN_TIME = 2  # after which a trajectory near a state has come back, and not just stayed
 ENOUGH = 20  # pairs, for a pattern to count
 LARGEST_SCATTER = 0.25  # of a move; more cannot be told from a missing variable
 
@@ -19,15 +20,14 @@ LARGEST_SCATTER = 0.25  # of a move; more cannot be told from a missing variable
 class Residuals:
     """Each row is one step, or with noise the mean of several, within which the noise cancels."""
 
-    def __init__(self, subject: Subject) -> None:
-        task, pairs = subject.task, subset(subject.task.train, PAIRS)
+    def __init__(self, task: Task, pairs: DrivenPairs, errors: np.ndarray) -> None:
         before, remaining = positions(pairs)
         block = max(1, int(min(BLOCK_TIME / task.step, np.median(remaining) / 4))) if task.noise.size else 1
         firsts = np.flatnonzero((before % block == 0) & (remaining >= block))
         rows = firsts + np.arange(block)[:, None]
         self.states = np.hstack([pairs.starts, task.drive.halfway(pairs.drive, pairs.steps)])[rows].mean(0)
-        self.errors = np.clip(np.nan_to_num(subject.errors(pairs)), -100, 100)[rows].mean(axis=0)
-        self.moves = subject.apart(pairs.ends, pairs.starts)[rows].mean(axis=0)
+        self.errors = np.clip(np.nan_to_num(errors), -100, 100)[rows].mean(axis=0)
+        self.moves = (pairs.ends - pairs.starts)[rows].mean(axis=0)
         self.tracks = np.cumsum(~pairs.continues())[firsts]
         self.clock = np.cumsum(pairs.steps)[firsts]
         self.later = 1 + np.flatnonzero(np.diff(self.tracks) == 0)
@@ -52,7 +52,7 @@ class Residuals:
         count = min(NEIGHBOURS, len(self.states))
         near = KDTree(self.states).query(self.states, list(range(1, count + 1)))[1]
         is_return = (self.tracks[near] != self.tracks[:, None]) | (
-            np.abs(self.clock[near] - self.clock[:, None]) > 2
+            np.abs(self.clock[near] - self.clock[:, None]) > RETURN_TIME
         )
         rows = np.flatnonzero(is_return.any(axis=1))
         return _likeness(self.errors[rows], self.errors[near[rows, is_return[rows].argmax(axis=1)]])

@@ -14,13 +14,14 @@ from locsymp.kernels.formulas.runner import NUDGE
 from locsymp.kernels.machine import Machine
 from locsymp.networks.composition import Composition
 from locsymp.networks.network import Network
+from locsymp.training.auto.residuals import RECURS, Residuals
 from locsymp.training.auto.task import DrivenPairs, Task
 from locsymp.training.auto.thinning import subset
 from locsymp.training.torch_backend import TorchBackend
 
 ROWS_AT_ONCE = 16384
-LARGEST_NOISE = 0.5  # of the data's spread
-LARGEST_IN_A_MAP = 0.1  # where the errors of a wrong model jump about as noise does
+PAIRS_FOR_NOISE = 3000
+LARGEST_NOISE, LARGEST_IN_A_MAP = 0.5, 0.1  # of the data's spread
 
 
 @dataclass(eq=False)
@@ -90,12 +91,17 @@ class Subject:
         ]
 
     @cached_property
+    def residuals(self) -> Residuals:
+        pairs = subset(self.task.train, PAIRS_FOR_NOISE)
+        return Residuals(self.task, pairs, self.errors(pairs))
+
+    @cached_property
     def noise(self) -> np.ndarray:
         """Of each column.
 
         A sample's noise is the error of one step, and returns reversed in that of the next.
         """
-        pairs = subset(self.task.train, 3000)
+        pairs = subset(self.task.train, PAIRS_FOR_NOISE)
         later = np.flatnonzero(pairs.continues())
         if len(later) < 20:
             return np.zeros(self.task.n)
@@ -113,8 +119,10 @@ class Subject:
             axis=0,
         )
         noise = np.nan_to_num(variances / np.sqrt(np.maximum(stretched, variances) + 1e-300))
-        largest = LARGEST_IN_A_MAP if self.task.is_map else LARGEST_NOISE
-        return noise if np.sqrt(np.mean(noise**2)) < largest else 0 * noise
+        level = np.sqrt(np.mean(noise**2))
+        if self.task.is_map:  # the errors of a wrong map can jump back and forth as noise does
+            return noise * (0 < level < LARGEST_IN_A_MAP and self.residuals.recurrence < RECURS)
+        return noise * (level < LARGEST_NOISE)
 
     @cached_property
     def volume_changes(self) -> np.ndarray:
