@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,12 +27,23 @@ from lightning import Trainer
 from peak import operations_of_an_epoch, peak_rate
 from scipy.integrate import solve_ivp
 from scipy.linalg import blas, lapack
-from support import ALL_CORES, Case, eager_paper_seconds, heading, main, on_one_core, row, seconds
+from support import (
+    ALL_CORES,
+    Case,
+    eager_paper_seconds,
+    first_candidate,
+    heading,
+    main,
+    on_one_core,
+    row,
+    seconds,
+)
 
 import locsymp
 from locsymp.cli.main import main as command
 from locsymp.systems.rigid_body import field
 from locsymp.training import gram
+from locsymp.training.auto.stages import Progress
 from locsymp.training.train import check, train
 from locsymp.training.workers import in_order, threads
 
@@ -161,21 +173,23 @@ def levenberg() -> None:
 
 
 def _levenberg_row(case: Case) -> tuple:
-    recipe = check(case.config, case.data)
+    candidate, rounds = first_candidate(case.config, case.data)
     with threads(1):
-        while recipe.state["epoch"] < 100:
-            recipe.advance()
-        fit, done = recipe.rounds[recipe.state["round"]], []
+        progress, fit, done = Progress(candidate.start), rounds[2], []
+        for each in rounds[:2]:  # the trial
+            progress.iteration = 0
+            while progress.iteration < each.iterations and not each.advance(progress, 10):
+                progress.epoch += 10
 
         def iterate() -> None:
-            state = dict(recipe.state, iteration=1)
+            state = replace(progress, iteration=1)
             for _ in range(3):
                 fit.advance(state, 10)
-            done.append(state["iteration"] - 1)
+            done.append(state.iteration - 1)
 
         with mock.patch.object(gram, "_potrf", wraps=gram._potrf) as factorise:
             iterate()
-        J = np.random.default_rng(0).standard_normal((case.data.train.ends.size, recipe.candidate.size))
+        J = np.random.default_rng(0).standard_normal((case.data.train.ends.size, candidate.size))
         positive, r = np.asfortranarray(J.T @ J), J[:, 0].copy()
         factor = positive.copy(order="F")
 

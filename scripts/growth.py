@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from flows import chain, scattered_pairs
 from peak import operations_of_an_epoch
-from support import configure, heading, main, on_one_core, row, seconds
+from support import configure, first_candidate, heading, main, on_one_core, row, seconds
 
 import locsymp
 from locsymp.data.arrays import dataset_from_arrays
@@ -63,10 +63,10 @@ def _adam(n: int, N: int) -> tuple[float, ...]:
 
 
 def _levenberg(N: int) -> tuple[float, ...]:
-    recipe = check(configure("system=file model=symlocsymp model.K=1 model.m=32"), chain_data(3, N))
-    candidate, count = recipe.candidate, 3 + 100_000 // N
+    config, data = configure("system=file model=symlocsymp model.K=1 model.m=32"), chain_data(3, N)
+    candidate, count = first_candidate(config, data)[0], 3 + 100_000 // N
     with threads(1):
-        recipe.warm_up()
+        check(config, data).warm_up()
         blocks = candidate.blocks(candidate.train)
         iteration = partial(levenberg.step, blocks, candidate.start, 1e4)
         memory, took = measured(iteration)[1], min(seconds(iteration) for _ in range(count))
@@ -110,7 +110,7 @@ def dimension() -> None:
 def recipe() -> None:
     """The default recipe. Its memory is that of the whole process."""
     heading("n", "N", "optimiser", "seconds", "peak MB", "validation loss", "error / movement in a step")
-    for n, N in (3, 100_000), (12, 3000), (35, 100_000):
+    for n, N in (3, 100_000), (12, 3000), (64, 10_000), (64, 100_000):
         row(n, f"{N:,}", *apart(_fit, n, N))
 
 

@@ -125,6 +125,7 @@ def sindy(case: Case) -> Foreign:
 
 
 TOOLS = {
+    "locsymp": (ours, ""),
     "locsymp, SymLocSympNet": (ours, "model=symlocsymp"),
     "strupnet, VolNet": (volnet, ""),
     "PySINDy": (sindy, ""),
@@ -132,11 +133,11 @@ TOOLS = {
 }
 
 
-def compare() -> None:
+def compare(*tools: str) -> None:
     on_one_core()
     heading("case", "tool", "seconds", "stable", "solution error, t ≤ 200", "energy error, t ≤ 1000")
-    for (name, system), (tool, (learn, overrides)) in product(CASES.items(), TOOLS.items()):
-        runs = []
+    for (name, system), tool in product(CASES.items(), tools):
+        (learn, overrides), runs = TOOLS[tool], []
         for seed in range(1 if learn is sindy and "noise" not in system else SEEDS):  # it draws nothing
             case, began = Case.of(f"{system} {overrides} seed={seed}"), time.perf_counter()
             model = learn(case)
@@ -146,6 +147,14 @@ def compare() -> None:
         row(name, tool, median(runs, "seconds"), stable, *errors)
 
 
+def equations() -> None:
+    compare("locsymp", "PySINDy")
+
+
+def networks() -> None:
+    compare("locsymp, SymLocSympNet", "strupnet, VolNet", "unconstrained MLP")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    main(__doc__, [compare])
+    main(__doc__, [equations, networks])

@@ -1,6 +1,7 @@
 """What the measuring scripts share."""
 
 import argparse
+import math
 import os
 import time
 from collections.abc import Callable, Iterable
@@ -16,6 +17,9 @@ from locsymp.evaluation import evaluate
 from locsymp.runs.compose import Composer, plain, without_hydra
 from locsymp.runs.search_path import config_loader
 from locsymp.systems import System, build_system, sample
+from locsymp.training.auto.architectures import architectures_for
+from locsymp.training.auto.candidate import Candidate
+from locsymp.training.auto.stages import Round, rounds_of
 from locsymp.training.train import check, train
 
 
@@ -43,6 +47,12 @@ class Case(NamedTuple):
 def configure(overrides: str) -> dict[str, Any]:
     composer = Composer(config_loader(), "config")
     return plain(without_hydra(composer.compose(["trainer.threads=1", *overrides.split()])))
+
+
+def first_candidate(config: dict[str, Any], data: Dataset) -> tuple[Candidate, list[Round]]:
+    """The network that recipe=auto would train first, and its rounds."""
+    candidate = Candidate(architectures_for(config, data)[0], 0, config, data)
+    return candidate, list(rounds_of(candidate, config["recipe"], math.inf))
 
 
 def eager_paper_seconds(system: str) -> float:

@@ -9,6 +9,9 @@ from torch.utils._pytree import tree_leaves
 
 from locsymp import FlowModule
 from locsymp.training import device, torch_backend, trainee
+from locsymp.training.auto.architectures import architectures_for
+from locsymp.training.auto.candidate import Candidate
+from locsymp.training.auto.stages import Progress, rounds_of
 from locsymp.training.device import DeviceMatrix
 from locsymp.training.train import check
 from tests.systems.support import prepare
@@ -21,29 +24,37 @@ def recipe_for(words):
     return check(config, data)
 
 
-def first_iterations(recipe):
+def candidate_and_rounds(words):
+    config, _, data = prepare(*words.split())
+    candidate = Candidate(architectures_for(config, data)[0], 0, config, data)
+    return candidate, list(rounds_of(candidate, config["recipe"], 1.0))
+
+
+def first_iterations(candidate, rounds):
     """One of each round, all from the same weights."""
-    start = recipe.state | {"epoch": 0, "damping": 1e3}
-    states = [dict(start) for _ in recipe.rounds]
-    for each, state in zip(recipe.rounds, states, strict=True):
+    states = [Progress(candidate.start, damping=1e3) for _ in rounds]
+    for each, state in zip(rounds, states, strict=True):
         each.advance(state, 1)
-    return [state["theta"] - start["theta"] for state in states]
+    return [state.theta - candidate.start for state in states]
 
 
 @pytest.mark.parametrize("words", ["data.tau=0.03 data.N=600 data.M=200", "data.N=20 model.m=8"])
 def test_the_back_ends_take_the_same_steps_in_the_same_stages(words):
-    compiled, by_torch = (recipe_for(f"{SMALL} {words} backend={name}") for name in ("compiled", "torch"))
+    compiled, by_torch = (
+        candidate_and_rounds(f"{SMALL} {words} backend={name}") for name in ("compiled", "torch")
+    )
+    candidate, rounds = by_torch
     if "tau" in words:
-        assert by_torch.candidate.stride > 1 and by_torch.rounds[-1].stage == "tether"
+        assert candidate.stride > 1 and rounds[-1].stage == "tether"
     else:
-        assert by_torch.data.train.ends.size < by_torch.candidate.size  # so it solves through JJᵀ
-    for ours, theirs in zip(first_iterations(by_torch), first_iterations(compiled), strict=True):
+        assert candidate.train.ends.size < candidate.size  # so it solves through JJᵀ
+    for ours, theirs in zip(first_iterations(*by_torch), first_iterations(*compiled), strict=True):
         assert np.abs(ours - theirs).max() < 1e-6 * np.abs(theirs).max()
 
 
 def test_a_network_without_kernels_is_tethered_too():
-    recipe = recipe_for("model=mlp model.m=3 recipe.tether.horizons=[8]")
-    assert recipe.rounds[-1].stage == "tether" and first_iterations(recipe)[-1].any()
+    candidate, rounds = candidate_and_rounds("model=mlp model.m=3 recipe.tether.horizons=[8]")
+    assert rounds[-1].stage == "tether" and first_iterations(candidate, rounds)[-1].any()
 
 
 def test_whitening_in_slabs_is_the_banded_solve(monkeypatch):
@@ -88,12 +99,12 @@ def fetched(monkeypatch):
 @pytest.mark.parametrize("words", ["", "data.N=20 model.m=8"])
 def test_levenberg_marquardts_matrices_stay_on_the_device(fetched, monkeypatch, words):
     monkeypatch.setattr("locsymp.training.levenberg.TRIALS", 1)
-    recipe = recipe_for(f"{SMALL} {words}")
+    candidate, rounds = candidate_and_rounds(f"{SMALL} {words}")
     with OneDevice() as mode:
-        recipe.rounds[-1].advance(recipe.state, 1)
+        rounds[-1].advance(Progress(candidate.start), 1)
     assert {where for name, where in mode.ran if name in ("mm", "linalg_cholesky_ex")} == {"meta"}
     assert ("linalg_cholesky_ex", "meta") in mode.ran
-    assert not [shape for shape in fetched if len(shape) > 1 and recipe.candidate.size in shape]
+    assert not [shape for shape in fetched if len(shape) > 1 and candidate.size in shape]
 
 
 @pytest.mark.parametrize("model", ["oblique", "vpnn", "gsympnet", "lasympnet", "mlp"])

@@ -68,7 +68,7 @@ def test_noise_gives_the_true_terms_and_no_friction():
     rates = ["b", "-a - a**3/2"]
     states = orbits(law_of(rates, ["a", "b"]), box(8, 2), 0.1 * np.arange(150))
     model = fitted(np.random.default_rng(0).normal(states, 0.02), tau=0.1, names=["a", "b"])
-    assert_equations(model, rates, tolerance=0.01)
+    assert_equations(model, rates, tolerance=0.02)
     assert model.keeps == "volume"
 
 

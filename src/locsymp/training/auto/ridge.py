@@ -102,13 +102,13 @@ def best_layer(
 
 
 def random_layer(
-    size: int, arguments: int, frequency: float, seed: int, periodic: Sequence[int] = ()
+    size: int, arguments: int, frequency: np.ndarray | float, seed: int, periodic: Sequence[int] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies and phases. A sum of such sines is a Gaussian kernel's regression."""
     rng = np.random.default_rng(seed)
     frequencies = rng.normal(0, frequency * math.sqrt(2 / arguments), (size, arguments))
     frequencies[:, periodic] = np.round(
-        frequencies[:, periodic] + rng.uniform(-0.9, 0.9, (size, len(periodic)))
+        frequencies[:, periodic] + rng.uniform(-0.7, 0.7, (size, len(periodic)))
     )
     return frequencies, rng.uniform(0, math.tau, size)
 

@@ -41,6 +41,7 @@ class AutoRecipe(Recipe):
         self._first = first_estimate(first) if data.positions_only else first
         self.settings = Settings.of(config, self._first)
         self._allowed = self.settings.seconds or SECONDS * math.sqrt(max(1, len(data.train) / PAIRS))
+        self._first.work.allowed = self._allowed
         self.state["search"] = {"finished": [], "blocks": 0, "logged": 0, "contest": None, "journal": {}}
         self._begun_from: dict[str, Any] | None = None
         self._glimpse: Glimpse | None = None

@@ -58,8 +58,10 @@ def with_velocities(task: Task, own: Sequence[Formula]) -> Task:
         np.abs(completed(positions, DEGREE - 2).train.starts - first)[:, half:] / task.scaling.scale[half:]
     )
     for _ in range(ROUNDS):
+        if task.work.spent > task.work.allowed / 4:
+            break
         found = Discovery(task, own)
-        _at_once(found.search(4.0))
+        _at_once(found.search(task.work.left / 8))
         if found.is_exact:
             break
         found = found.coarser(0.5)

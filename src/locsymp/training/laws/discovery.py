@@ -18,7 +18,7 @@ from locsymp.training.laws.selection import Selection, least_price
 from locsymp.training.laws.terms import Term, Terms, Variables
 
 PAIRS = 2000
-EXACT = 3e-12  # of the data's spread, in a step: as precise as integrators and files are
+EXACT = 4e-11  # of the data's spread, in a step: as precise as integrators and files are
 LEAST_PRICE = 0.05  # the share of the squares that a term must remove, unless they are independent noise
 ODD_PRICE = 0.1
 MOST_TERMS = 24  # of a column
@@ -94,16 +94,14 @@ class Discovery:
 
     def polish(self, price: float = 0.0) -> None:
         """Improve the paths and the weights in turn, and drop the terms that only made up for poor paths."""
+        rounding = len(self.paths.pairs) * (EXACT / 100) ** 2
         for _ in range(12):
-            before = sum(math.log(fit.squares + 1e-300) for fit in self.fits.values() if not fit.is_exact)
-            was_open = [target for target, fit in self.fits.items() if not fit.is_exact]
+            before = np.log([fit.squares + rounding for fit in self.fits.values()])
             self.paths.follow(self.terms, 4)
             self.task.work.spent += 4e-8 * self.paths.states[0].size * len(self.terms)
             self.fits = {t: self._chosen(t, list(fit.terms), price=price) for t, fit in self.fits.items()}
-            if (
-                not sum(math.log(self.fits[target].squares + 1e-300) for target in was_open)
-                < before - 0.5 * len(was_open) ** 0.5
-            ):
+            gains = before - np.log([fit.squares + rounding for fit in self.fits.values()])
+            if not gains.sum() > math.sqrt(len(gains)) / 2:
                 break
 
     def coarser(self, price: float) -> Self:

@@ -18,7 +18,7 @@ from locsymp.training.laws.terms import Term, Terms, Waves, squared
 
 HARMONICS = 14  # of a function of one number, over twice its range
 FADING = 0.8  # of their amplitudes, from one to the next, as a logarithm
-PRECISE = 1e3 * EXACT  # functions of several variables come no closer
+PRECISE = 100 * EXACT  # functions of several variables come no closer
 MOST_CURVES = 30
 
 
@@ -43,10 +43,15 @@ class _Fitter:
             paths.trust = np.sqrt(paths.trust)  # the law's errors are now what there is to learn
 
     def solved(self, target: Columns, terms: list[Term]) -> Solution:
-        problems = [(paths.design(terms, target), paths.target(target)) for paths in (self.paths, self.held)]
-        self.task.work.spent += 4e-9 * len(self.paths.nodes) * len(self.paths.pairs) * problems[0][0].shape[1]
-        solution = ridge(problems[0], problems[1], self.task.work, free=sum(not term.waves for term in terms))
-        parts = np.split(solution.weights, np.cumsum([term.size for term in terms])[:-1])
+        """The law's terms, which come first, take all that they can. The neurons get only what is left."""
+        count = sum(not term.waves for term in terms)
+        both = [(paths.design(terms, target), paths.target(target)) for paths in (self.paths, self.held)]
+        self.task.work.spent += 4e-9 * len(self.paths.nodes) * len(self.paths.pairs) * both[0][0].shape[1]
+        sizes = np.abs(both[0][0][:, :count]).max(axis=0) + 1e-300
+        known = np.linalg.lstsq(both[0][0][:, :count] / sizes, both[0][1])[0] / sizes
+        fitted, held = ((design[:, count:], moves - design[:, :count] @ known) for design, moves in both)
+        solution = ridge(fitted, held, self.task.work)
+        parts = np.split(np.append(known, solution.weights), np.cumsum([term.size for term in terms])[:-1])
         return solution._replace(about=dict(zip(terms, parts, strict=True)))
 
     def best(

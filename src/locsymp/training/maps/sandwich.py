@@ -25,7 +25,7 @@ from locsymp.training.maps.probe import Probe, form_of
 from locsymp.training.maps.turns import samples
 
 ROWS = 6000
-WEAK = 0.15
+FEW = 4  # arguments of S, up to which each has a width of its own
 
 
 class Layer(NamedTuple):
@@ -41,7 +41,7 @@ class Sandwich:
     held: DrivenPairs
     outer: Outer
     free_entries: tuple[tuple[int, int], ...] = ()  # of J
-    weak: tuple[int, ...] = ()  # columns
+    stretch: np.ndarray | float = 1.0  # of the frequencies, for each argument of S
 
     @classmethod
     def of(cls, task: Task, outer: Outer) -> Self:
@@ -88,13 +88,28 @@ class Sandwich:
             layer
         )
 
-    def with_weak_planes(self, size: int, frequency: float) -> Self:
-        """With wider neurons along any plane on which S hardly depends, which leaves more for the others."""
+    def stretched(self, size: int, frequency: float) -> Self:
+        """With wider neurons along what S depends on less, which leaves more for the rest."""
+        count = len(self.layer(1, 1.0).frequencies.T)
+        planes = np.argwhere(np.triu(self.outer.form != 0)).tolist()
+        groups = (
+            [[each] for each in range(count)]
+            if count <= FEW
+            else planes[:FEW] + [[each] for each in range(self.task.n, count)]
+        )
         best, least = self, self.solved(self.layer(size, frequency)).error
-        for plane in np.argwhere(np.triu(self.outer.form != 0)):
-            other = replace(best, weak=(*best.weak, *plane.tolist()))
-            if (error := other.solved(other.layer(size, frequency)).error) < 0.9 * least:
-                best, least = other, error
+        for group in groups:
+            for factor in (0.4, 0.4), (2.0,):
+                before = best
+                for each in factor:
+                    other = replace(
+                        best, stretch=best.stretch * np.where(np.isin(range(count), group), each, 1)
+                    )
+                    if not (error := other.solved(other.layer(size, frequency)).error) < 0.8 * least:
+                        break
+                    best, least = other, error
+                if best is not before:
+                    break
         return best
 
     def probe(self) -> Probe:
@@ -119,9 +134,10 @@ class Sandwich:
 
     def layer(self, size: int, frequency: float) -> Layer:
         arguments = self.task.n + self.given(self.pairs[:1]).shape[1]
-        frequencies, phases = random_layer(size, arguments, frequency, self.task.seed, self.task.periodic)
-        frequencies[:, [column for column in self.weak if column not in self.task.periodic]] *= WEAK
-        return Layer(frequencies, phases, frequency)
+        return Layer(
+            *random_layer(size, arguments, frequency * self.stretch, self.task.seed, self.task.periodic),
+            frequency,
+        )
 
     def directions(self, layer: Layer) -> np.ndarray:
         return layer.frequencies[:, : self.task.n] @ self.outer.form.T

@@ -106,6 +106,8 @@ def with_freedoms(contest: Contest, kind: type[Composition], name: str, plain: S
         seconds = min(SECONDS, task.work.left / 4)
         if keeps in chosen and solution.error < WORTH_GROWING * contest.step_error and seconds > 0:
             sandwich = yield from sandwich.tuned(solution.about, seconds / 2)
+            if seconds > 1:
+                sandwich = sandwich.stretched(min(len(solution.weights), 350), solution.about.frequency)
             grown = yield from sandwich.best(seconds, contest.step_error)
             solution = min(sandwich.solved(solution.about), grown, key=lambda each: each.error)
             if sandwich.free_entries:

@@ -28,6 +28,7 @@ REFINING_COSTS = 1.5  # exact starts suit the plain fit, unless a bias of it add
 NO_LAW_BEATS = 1e-2  # a map with this error, unless the step is short
 READABLE, SURE = 4, 1e-4  # terms for each variable; more are a law only if they leave so little
 WORTH_A_LAGRANGIAN = 1e-6  # an error of a step
+MOST_GAIN = 1e4  # that neurons bring over terms
 OPTIMISER = "sparse regression"
 
 
@@ -38,48 +39,55 @@ def propose(contest: Contest, settings: Settings) -> Iterator[None]:
     if task.is_map and contest.best and contest.best.verdict.error < NO_LAW_BEATS:
         return
     found = Discovery(task, settings.terms)
-    yield from found.search(0.1 * task.work.left if task.is_map else 0.45 * task.work.left)
-    kept = found
-    if not found.keeps_volume:
-        planar = found.with_planes()
-        sheared = None if planar and planar.is_exact else found.with_shears()
-        kept = planar if planar and (not sheared or 1.5 * planar.error < sheared.error) else sheared or found
-        yield None
+    yield from found.search((0.1 if task.is_map else 0.45) * task.work.left)
+    kept = found if found.keeps_volume else _keeping_volume(found)
     coarsest = yield from _with_ever_more_terms(contest, kept)
     if kept is not found and (found.error < kept.error / 3 or contest.wants("friction")):
         yield from _with_ever_more_terms(contest, found)
     if contest.friction and found.keeps_volume:
-        yield from _offered(
-            contest,
-            "a law with friction",
-            split(found.variables, found.with_friction(), found.error),
-            found.error,
+        damped = split(found.variables, found.with_friction(), found.error)
+        yield from _offered(contest, "a law with friction", damped, found.error)
+    if contest.friction or contest.density or (kept is not found and found.error > WORTH_A_LAGRANGIAN):
+        yield from _lagrangians(contest, found)
+    if not (found.is_exact or task.is_map) and _is_within(HOPELESS, task, found.error):
+        yield from _with_neurons(contest, kept, coarsest, keeps_volume=True)
+        if contest.wants("nothing"):
+            yield from _with_neurons(contest, found, coarsest, keeps_volume=False)
+
+
+def _keeping_volume(found: Discovery) -> Discovery:
+    planar = found.with_planes()
+    if planar and planar.is_exact:
+        return planar
+    sheared = found.with_shears()
+    return planar if planar and 1.5 * planar.error < sheared.error else sheared
+
+
+def _lagrangians(contest: Contest, found: Discovery) -> Iterator[None]:
+    sizes = set()
+    for keeps, price in product(("density", "friction"), (0.3, 0.02)):
+        if contest.allows(keeps) and not contest.is_decided and contest.task.work.left > 0:
+            law = lagrangian(found, keeps == "friction", price)
+            if law and (keeps, len(law.theta)) not in sizes:
+                sizes.add((keeps, len(law.theta)))
+                yield from _offered(contest, "a Lagrangian", law, found.error)
+
+
+def _with_neurons(
+    contest: Contest, found: Discovery, coarsest: Discovery, keeps_volume: bool
+) -> Iterator[None]:
+    work = contest.task.work
+    if work.left > 0 and not contest.is_decided and contest.step_error > found.error / MOST_GAIN:
+        left = yield from with_remainder(
+            found, coarsest.core(CORE_PRICE), keeps_volume, min(12, 0.4 * work.left)
         )
-    for with_friction, price in product((False, True), (0.3, 0.02)):
-        is_wanted = contest.allows("friction" if with_friction else "density") and not contest.is_decided
-        is_wanted &= bool(
-            contest.friction or contest.density or (kept is not found and found.error > WORTH_A_LAGRANGIAN)
-        )
-        if is_wanted and task.work.left > 0 and (law := lagrangian(found, with_friction, price)):
-            yield from _offered(contest, "a Lagrangian", law, found.error)
-    if (
-        found.is_exact
-        or task.is_map
-        or (found.error > HOPELESS * task.step * task.n**0.5 and not task.noise.size)
-    ):
-        return
-    for start, keeps_volume in (kept, True), (found, False):
-        if task.work.left > 0 and not contest.is_decided and (keeps_volume or contest.wants("nothing")):
-            left = yield from with_remainder(
-                start, coarsest.core(CORE_PRICE), keeps_volume, min(12, 0.4 * task.work.left)
-            )
-            if left.share:
-                _offer(
-                    contest,
-                    "a law with neurons for its remainder",
-                    split(start.variables, left.terms, left.error),
-                    left.share,
-                )
+        if left.share:
+            law = split(found.variables, left.terms, left.error)
+            _offer(contest, "a law with neurons for its remainder", law, left.share)
+
+
+def _is_within(share: float, task: Task, error: float) -> bool:
+    return error / task.n**0.5 < share * task.step + 3 * task.noise.size
 
 
 def standstill(task: Task) -> Model:
@@ -110,7 +118,7 @@ def _offered(contest: Contest, name: str, law: Split, error: float, can_gain: bo
     """As it is, and refined through its own step. With noise only the latter is unbiased."""
     task = contest.task
     is_noisy = task.noise.size > 0 or task.data.positions_only
-    is_close = error / task.n**0.5 < CLOSE * task.step + 3 * task.noise.size
+    is_close = _is_within(CLOSE, task, error)
     is_affordable = task.work.left > 0 and (is_noisy or len(law.theta) <= MOST_TERMS_TO_REFINE)
     memories = MEMORIES if can_gain and is_close and is_affordable and not task.is_map else ()
     if not (task.noise.size and memories):

@@ -65,4 +65,4 @@ def _best_of(rivals: list[Sandwich]) -> Sandwich:
         each.solved(layer).error * (10 if each.free_entries else 1.3**place)
         for place, each in enumerate(rivals)
     ]
-    return rivals[errors.index(min(errors))].with_weak_planes(size, FREQUENCY)
+    return rivals[errors.index(min(errors))]

@@ -23,6 +23,7 @@ from locsymp.training.auto.task import Task
 SETTLED = 1e-6
 SLIGHT = 0.03  # the runners-up of the trial need not finish
 HANDICAP = 10  # on the loss of the less general network, which a short trial flatters
+USEFUL = 0.05  # an error with which a model that needs friction or a density has made its case
 HOPELESS = 100  # times the best error of a step, after the trial
 
 
@@ -100,9 +101,8 @@ class _Pupil:
         work.spent = progress.spent or work.spent
         while not progress.is_over:
             before = progress.iteration
-            has_stalled = before >= current.iterations or current.advance(
-                progress, current.iterations - before
-            )
+            left = current.iterations - before
+            has_stalled = left <= 0 or work.left <= 0 or current.advance(progress, left)
             done = progress.iteration - before
             work.spent += done * current.seconds / max(current.iterations, 1)
             if done:
@@ -236,7 +236,11 @@ def propose(contest: Contest, settings: Settings) -> Iterator[Glimpse]:
     reach = min(10 ** (1.2 * contest.task.n - 10.6), 0.02)
     if contest.best and contest.best.verdict.error < reach and not contest.best.verdict.objection:
         return
-    if contest.best and not contest.best.model.network.preserves_volume and contest.rejects_volume:
+    if (
+        contest.best
+        and not contest.best.model.network.preserves_volume
+        and contest.best.verdict.error < USEFUL
+    ):
         return
     group = _Group(contest, settings)
     yield from group.train()
