@@ -123,3 +123,9 @@ def test_sensitive_motion_is_not_blamed_on_a_precise_model():
 def test_one_short_arc_proves_little():
     verdict = judged(swings(count=1, steps=15, gravity=1 + 1e-7))
     assert "only a short arc" in verdict.warnings[0]
+
+
+def test_a_model_that_fits_only_the_training_data_needs_more():
+    gravity = np.ones(12)
+    gravity[[3, 9]] = 1.2
+    assert "too few data" in judged(swings(gravity=gravity)).warnings[0]

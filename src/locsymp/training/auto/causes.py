@@ -1,30 +1,21 @@
 """Why a model errs by more than noise explains, and the key that helps."""
 
-import numpy as np
-
 from locsymp.evaluation.volume import volume_change
 from locsymp.networks.composition import Composition
 from locsymp.training.auto.contest import Contest
 from locsymp.training.auto.residuals import RECURS
 from locsymp.training.auto.subject import Subject
-from locsymp.training.auto.thinning import subset
 
 FEW_PAIRS = 5  # for each variable squared
-OVERFITTED = 3  # the validation pairs' error over the training pairs'
 MUCH = 0.3  # of the moves
 ALWAYS_RECURS = 0.95
 TOO_FEW = "Likely there are too few data. Add trajectories that cover the motion, or lower data.validation."
 
 
-def likely_cause(contest: Contest, subject: Subject) -> str:
+def likely_cause(contest: Contest, subject: Subject, fits_training: bool) -> str:
     task, network, residuals = contest.task, subject.network, subject.residuals
-    fitted, held = (
-        np.median(np.abs(subject.errors(subset(pairs, 500)))) for pairs in (task.train, task.validation)
-    )
     is_jumpy = task.is_map and not residuals.is_smooth
-    if len(task.train) < FEW_PAIRS * task.n**2 or (
-        OVERFITTED * fitted < held and not is_jumpy and not subject.is_sparse
-    ):
+    if len(task.train) < FEW_PAIRS * task.n**2 or (fits_training and not is_jumpy):
         return TOO_FEW
     if is_jumpy and (residuals.unexplained > MUCH or residuals.recurrence > RECURS):
         return (

@@ -41,17 +41,17 @@ def diagnosis(contest: Contest, entry: Entry) -> Diagnosis:
     # A few validation trajectories may happen to suit a model that the others refute.
     near = contest.judge.near
     both = {"validation": near, "training": Windows.of(task.train, len(near.rows), WINDOWS)}
-    faults = [
-        f"along the {name} data it errs by {_percent(error)} of their spread within "
+    faults = {
+        name: f"along the {name} data it errs by {_percent(error)} of their spread within "
         f"{counted(len(windows.rows), 'step')}"
         for name, windows in both.items()
         if (error := _undue_error(subject, windows, noise))
-    ]
+    }
     is_accurate, notes, warnings = not faults, [], []
     if faults:
         warnings.append(
-            f"The model failed its checks: {faults[0]}, more than noise explains. "
-            f"{likely_cause(contest, subject)}"
+            f"The model failed its checks: {next(iter(faults.values()))}, more than noise explains. "
+            f"{likely_cause(contest, subject, 'training' not in faults)}"
         )
     elif verdict.objection and subject.is_sparse and _are_glimpses(task):
         notes.append(
