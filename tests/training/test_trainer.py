@@ -82,7 +82,7 @@ def test_lightnings_callbacks_work_between_blocks(tmp_path):
 
 
 def test_max_time_ends_a_search_with_a_judged_model():
-    result = trained("trainer.max_time=0")
+    result = trained("model=symlocsymp trainer.max_time=0")
     assert result.summary["epochs"] == 0 and result.summary["passed"] is False
 
 

@@ -146,7 +146,9 @@ class Contest:
 
         Data on a few thin orbits often seem to change it, but then such a model fits them all the same.
         """
-        if self.probe.changes_volume and 2 * self.probe.error < self.error_with_volume:
+        if self.best and self.best.cost < LAST_RESORT**0.5 and not self.best.model.network.preserves_volume:
+            return True
+        if self.probe.changes_volume and self.probe.error < self.error_with_volume:
             return True
         return self._mean_change > 0 and 20 * self.error_with_volume > self._mean_change / self.task.n
 

@@ -53,11 +53,15 @@ def ridge(fitted: Rows, checked: Rows, work: Work, free: int = 0) -> Solution:
         return Solution(np.zeros(design.shape[1]), math.inf)
     sums = np.linalg.norm(weights * np.linalg.norm(factor[:, free:-1], axis=0)[:, None], axis=0)
     weights = np.vstack([spared, weights])
-    # The mean size, as a few rows outside the training data would otherwise decide.
-    errors = np.nan_to_num(np.mean(np.abs(held @ weights - held_target[:, None]), axis=0), nan=math.inf)
+    errors = np.nan_to_num(typical(held @ weights - held_target[:, None]), nan=math.inf)
     errors[1:][sums[1:] > LARGEST_SUM * np.linalg.norm(factor[:, -1])] = math.inf
     best = int(np.argmin(errors))
     return Solution(weights[:, best], float(errors[best]))
+
+
+def typical(errors: np.ndarray) -> np.ndarray:
+    """Of each column: a mean that a few rows outside the training data count in, but do not decide."""
+    return np.mean(np.cbrt(np.abs(errors)), axis=0) ** 3
 
 
 def seconds_for(rows: int, columns: int) -> float:

@@ -25,6 +25,8 @@ MOST_TERMS = 24  # of a column
 ROUNDS = 4
 LIMITED = 30  # times the squares that errors of the paths may cause
 FEW = 12  # variables, up to which all are tried as the inputs of every rate
+SHARP = 7.0  # a price that every term of a true law can pay, where the data are clean
+LARGE, MOST_LARGE = 0.01, 6
 SUSPECTS = 6
 
 
@@ -165,6 +167,20 @@ class Discovery:
         other.fits[joint] = self._chosen(joint, terms, grow=True)
         other.polish()
         return other
+
+    @property
+    def is_series(self) -> bool:
+        """Whether its terms only approximate something else: many are large, and yet the last adds little."""
+        for target, fit in self.fits.items() if not self.task.noise.size else ():
+            terms = list(fit.terms)
+            if len(terms) > MOST_LARGE and len(self._chosen(target, terms, price=SHARP).terms) < len(terms):
+                parts = self.paths.design(terms, target) * np.ravel(list(fit.terms.values()))
+                if (
+                    np.sum(np.linalg.norm(parts, axis=0) > LARGE * np.linalg.norm(parts.sum(axis=1)))
+                    > MOST_LARGE
+                ):
+                    return True
+        return False
 
     @property
     def error(self) -> float:

@@ -49,18 +49,17 @@ class Paths:
         values, count = self.values(), len(self.pairs)
         design, first = np.zeros((len(target), count, sum(term.size for term in terms))), 0
         for term in terms:
-            hidden = term.waves.at(values) if term.waves else None
-            for column, shape in zip(term.columns, term.shapes, strict=True):
+            hidden = term.waves.at(values) if term.waves else np.ones(0)
+            for place, (column, shape) in enumerate(zip(term.columns, term.shapes, strict=True)):
                 rows, rate = (
                     design[target.index(column)],
                     np.broadcast_to(values(shape), self.states.shape[1:]),
                 )
-                if hidden is None:
-                    rows[:, first] = self.weights @ rate
+                if term.waves:
+                    sums = np.einsum("qn,qnm->nm", self.weights[:, None] * rate, hidden)
+                    rows[:, first : first + term.size] = sums * term.waves.amplitudes(place)
                 else:
-                    rows[:, first : first + term.size] = np.einsum(
-                        "qn,qnm->nm", self.weights[:, None] * rate, hidden
-                    )
+                    rows[:, first] = self.weights @ rate
             first += term.size
         design *= self.pairs.steps[:, None]
         return self.weighted(design, target)
@@ -80,8 +79,9 @@ class Paths:
         states = self.states if states is None else states
         values, rates = Values(np, states), np.zeros((self.task.n, *states.shape[1:]))
         for term, weights in terms.items():
-            factor = term.waves.at(values) @ weights if term.waves else weights[0]
-            for column, shape in zip(term.columns, term.shapes, strict=True):
+            hidden = term.waves.at(values) if term.waves else np.ones(0)
+            for place, (column, shape) in enumerate(zip(term.columns, term.shapes, strict=True)):
+                factor = hidden @ (weights * term.waves.amplitudes(place)) if term.waves else weights[0]
                 rates[column] += factor * values(shape)
         return rates
 
@@ -118,7 +118,7 @@ class Paths:
             if self.task.noise.size
             else rows * self.trust[:, None]
         )
-        return rows.reshape(-1, rows.shape[2])
+        return rows.reshape(len(target) * len(self.pairs), rows.shape[2])
 
     def _interpolated(self, most: int) -> np.ndarray:
         """By Lagrange's polynomial through up to `most` samples around each pair."""

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Generator, Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
-from locsymp.kernels.formulas.formula import ONE, Formula, Values, variable
-from locsymp.training.auto.ridge import Solution, best_layer, most_neurons, random_layer, ridge
+from locsymp.kernels.formulas.formula import ONE, Formula, Values, in_order, variable
+from locsymp.training.auto.ridge import Solution, best_layer, most_neurons, random_layer, ridge, typical
 from locsymp.training.auto.task import Columns
 from locsymp.training.auto.thinning import subset
 from locsymp.training.laws.dictionary import turned
@@ -19,6 +19,7 @@ from locsymp.training.laws.terms import Term, Terms, Waves, squared
 HARMONICS = 14  # of a function of one number, over twice its range
 FADING = 0.8  # of their amplitudes, from one to the next, as a logarithm
 PRECISE = 100 * EXACT  # functions of several variables come no closer
+SLIGHT = 1e-7  # of the largest squares; such a misfit comes from the others, through the paths
 MOST_CURVES = 30
 
 
@@ -43,16 +44,60 @@ class _Fitter:
             paths.trust = np.sqrt(paths.trust)  # the law's errors are now what there is to learn
 
     def solved(self, target: Columns, terms: list[Term]) -> Solution:
-        """The law's terms, which come first, take all that they can. The neurons get only what is left."""
+        """The law's terms take all that they can, and the neurons get what is left.
+
+        A term that reads more than the neurons do is fitted along with them, as they could not correct it.
+        """
+        seen = {
+            column for term in terms if term.waves for each in term.waves.arguments for column in each.reads
+        }
+        terms = sorted(terms, key=lambda term: 2 if term.waves else int(not term.reads <= seen))
         count = sum(not term.waves for term in terms)
+        first = sum(not term.waves and term.reads <= seen for term in terms)
         both = [(paths.design(terms, target), paths.target(target)) for paths in (self.paths, self.held)]
         self.task.work.spent += 4e-9 * len(self.paths.nodes) * len(self.paths.pairs) * both[0][0].shape[1]
-        sizes = np.abs(both[0][0][:, :count]).max(axis=0) + 1e-300
-        known = np.linalg.lstsq(both[0][0][:, :count] / sizes, both[0][1])[0] / sizes
-        fitted, held = ((design[:, count:], moves - design[:, :count] @ known) for design, moves in both)
-        solution = ridge(fitted, held, self.task.work)
-        parts = np.split(np.append(known, solution.weights), np.cumsum([term.size for term in terms])[:-1])
+        sizes = np.ones(both[0][0].shape[1])
+        sizes[:count] = np.abs(both[0][0][:, :count]).max(axis=0) + 1e-300
+        known = np.linalg.lstsq(both[0][0][:, :count] / sizes[:count], both[0][1])[0][:first] / sizes[:first]
+        fitted, held = (
+            (design[:, first:] / sizes[first:], moves - design[:, :first] @ known) for design, moves in both
+        )
+        solution = ridge(fitted, held, self.task.work, free=count - first)
+        weights = np.append(known, solution.weights / sizes[first:])
+        parts = np.split(weights, np.cumsum([term.size for term in terms])[:-1])
         return solution._replace(about=dict(zip(terms, parts, strict=True)))
+
+    def error_of(self, target: Columns, terms: Terms) -> float:
+        predicted = self.held.design(list(terms), target) @ np.ravel(list(terms.values()))
+        return float(typical(predicted - self.held.target(target)))
+
+    def completed(self, terms: Terms, fits: dict[Columns, Terms]) -> Generator[None, None, Remainder]:
+        """Where samples are few or far apart the paths were what limited the `fits`, so both improve in
+        turn.
+        """
+        paths = self.paths
+        for turn in range(4):
+            everything = terms | {term: weights for each in fits.values() for term, weights in each.items()}
+            error = float(np.median(np.linalg.norm(paths.errors(everything), axis=0)))
+            if (
+                turn == 3
+                or not fits
+                or np.median(paths.doubt * paths.pairs.steps) < error
+                or self.task.work.left < 0
+            ):
+                break
+            for each in paths, self.held:
+                each.follow(everything, 4)
+                each.trust = np.sqrt(each.trust)
+                yield None
+            self.task.work.spent += 3e-8 * paths.states[0].size * sum(term.size for term in everything)
+            fits = {columns: self.solved(columns, list(each)).about for columns, each in fits.items()}
+        neurons = {term: weights for term, weights in everything.items() if term.waves}
+        theirs, whole = (
+            np.linalg.norm(paths.rates(each, paths.states[:, :1]), axis=(1, 2))
+            for each in (neurons, everything)
+        )
+        return Remainder(everything, float(np.max(theirs / (whole + 1e-300))), error)
 
     def best(
         self, target: Columns, known: list[Term], seconds: float
@@ -67,7 +112,7 @@ class _Fitter:
             own = [
                 Term((column,), (t.shapes[t.columns.index(column)],)) for t in known if column in t.columns
             ]
-            if radial and self.keeps_volume and not all(term.is_shear for term in own):
+            if radial and any(term.is_planar for term in known):
                 return {target: radial}
             rival = radial.error if radial else math.inf
             apart[column,] = yield from self._of_column(
@@ -86,22 +131,32 @@ class _Fitter:
     ) -> Generator[None, None, Solution]:
         most = most_neurons(len(self.paths.pairs), seconds / 3)
 
-        def layer(inputs: Sequence[int], size: int, frequency: float) -> Solution:
+        def layer(known: list[Term], inputs: Sequence[int], size: int, frequency: float) -> Solution:
             periodic = [place for place, each in enumerate(inputs) if each in self.task.periodic]
             neurons = random_layer(size, len(inputs), frequency, self.task.seed, periodic)
             waves = Waves.of(tuple(map(variable, inputs)), *neurons, np.ones(size))
             return self.solved((column,), [*known, Term((column,), (ONE,), waves=waves)])
 
-        choices = self._choices_of_inputs(column, target)
-        inputs = (
-            min(choices, key=lambda each: layer(each, min(100, most), 0.7).error)
+        # Neurons cannot make up for a singularity that the true field lacks.
+        smooth = [
+            term
+            for term in known
+            if not {"sqrt", "reciprocal"} & {each.kind for each in in_order(term.shapes)}
+        ]
+        choices = list(
+            product([known, smooth][: 1 + (smooth != known)], self._choices_of_inputs(column, target))
+        )
+        known, inputs = (
+            min(choices, key=lambda each: layer(*each, min(150, most), 0.7).error)
             if len(choices) > 1
             else choices[0]
         )
         best = self.solved((column,), known + list(self._curves(column, inputs, most)))
         if best.error < PRECISE or (len(inputs) == 1 and best.error < math.inf):
             return best
-        other = yield from best_layer(lambda *sizes: layer(inputs, *sizes), most, min(best.error, rival) / 30)
+        other = yield from best_layer(
+            lambda *sizes: layer(known, inputs, *sizes), most, min(best.error, rival) / 30
+        )
         return other if other.error < best.error / 1.5 else best
 
     def _choices_of_inputs(self, column: int, target: Columns) -> list[tuple[int, ...]]:
@@ -161,51 +216,41 @@ def with_remainder(
     found: Discovery, core: Discovery, keeps_volume: bool, seconds: float
 ) -> Generator[None, None, Remainder]:
     """Neurons beside the few terms of `core`, wherever all those `found` are not exact."""
-    fitter, terms = _Fitter(found, keeps_volume), Terms()
+    fitter, terms, fits = _Fitter(found, keeps_volume), Terms(), dict[Columns, Terms]()
+    worst = max(fit.squares for fit in found.fits.values())
     targets = [
-        target for target, fit in found.fits.items() if not fit.is_exact and target in found.variables.targets
+        t
+        for t, fit in found.fits.items()
+        if t in found.variables.targets and not fit.is_exact and fit.squares > SLIGHT * worst
     ]
-    fits: dict[Columns, Terms] = {}
     for target, fit in found.fits.items():
         if target in targets and found.task.work.left > 0:
-            share = seconds * len(target) / sum(map(len, targets))
             known = list(core.fits[target].terms) if target in core.fits else []
-            solutions = yield from fitter.best(target, known, share)
-            plain = np.mean(
-                np.abs(
-                    fitter.held.design(list(fit.terms), target) @ np.ravel(list(fit.terms.values()))
-                    - fitter.held.target(target)
-                )
-            )
-            if np.mean([each.error for each in solutions.values()]) < 0.8 * plain:
+            solutions = yield from fitter.best(target, known, seconds * len(target) / sum(map(len, targets)))
+            if np.mean([each.error for each in solutions.values()]) < fitter.error_of(target, fit.terms):
                 fits |= {columns: each.about for columns, each in solutions.items()}
                 continue
         terms |= fit.terms
+    return (yield from fitter.completed(terms, fits))
 
-    def all_terms() -> Terms:
-        return terms | {term: weights for each in fits.values() for term, weights in each.items()}
 
-    def error() -> float:
-        return float(np.median(np.linalg.norm(fitter.paths.errors(all_terms()), axis=0)))
+def of_stream_functions(found: Discovery, seconds: float) -> Generator[None, None, Remainder]:
+    """Any field without divergence, also one whose rates depend on their own variables.
 
-    for _ in range(3):  # where samples are few or far apart, the paths were what limited the fit
-        if (
-            not fits
-            or np.median(fitter.paths.doubt * fitter.paths.pairs.steps) < error()
-            or found.task.work.left < 0
-        ):
-            break
-        for paths in fitter.paths, fitter.held:
-            paths.follow(all_terms(), 4)
-            paths.trust = np.sqrt(paths.trust)
-            yield None
-        fits = {columns: fitter.solved(columns, list(each)).about for columns, each in fits.items()}
-    neurons = {term: weights for term, weights in all_terms().items() if term.waves}
-    rates = [fitter.paths.rates(each, fitter.paths.states[:, :1]) for each in (neurons, all_terms())]
-    return Remainder(
-        all_terms(),
-        float(
-            np.max(np.linalg.norm(rates[0], axis=(1, 2)) / (np.linalg.norm(rates[1], axis=(1, 2)) + 1e-300))
-        ),
-        error(),
-    )
+    It is a sum of flows in the planes of neighbouring variables, each along a stream function of all of them.
+    """
+    fitter, task, count = _Fitter(found, True), found.task, found.variables.count
+    columns, arguments = tuple(range(task.n)), tuple(map(variable, range(count)))
+
+    def solved(size: int, frequency: float) -> Solution:
+        terms = []
+        for a, b in pairwise([*columns, 0]):
+            frequencies, phases = random_layer(
+                size // task.n + 1, count, frequency, task.seed + a, task.periodic
+            )
+            waves = Waves.of(arguments, frequencies, phases, frequencies[:, [b, a]] * [1, -1])
+            terms.append(Term((a, b), (ONE, ONE), is_planar=True, waves=waves))
+        return fitter.solved(columns, terms)
+
+    best = yield from best_layer(solved, most_neurons(task.n * len(fitter.paths.pairs), seconds))
+    return (yield from fitter.completed({}, {columns: best.about}))

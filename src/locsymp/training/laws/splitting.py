@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locsymp.kernels.formulas.formula import ONE, STEP, Formula, Values, total, variable
+from locsymp.kernels.formulas.formula import ONE, STEP, Formula, Values, total, variable, weight
 from locsymp.kernels.formulas.plan import Piece, Plan, composed
 from locsymp.kernels.formulas.runner import Runner
 from locsymp.training.auto.task import Columns, Task
@@ -48,17 +48,17 @@ def split(variables: Variables, terms: Terms, error: float) -> Split:
     theta: list[float] = []
     for term, weights in terms.items():
         size = max(float(np.median(np.abs(values(shape)))) for shape in term.shapes) or 1.0
-        factor = term.factor(len(theta)) * (1 / size)
+        added = term.rates(len(theta), 1 / size)
         theta += list(weights * size)
-        for column, shape in zip(term.columns, term.shapes, strict=True):
+        for column, shape, rate in zip(term.columns, term.shapes, added, strict=True):
             if term.is_shear:
-                shears[column].append(factor * shape)
+                shears[column].append(rate)
             elif not term.is_planar and (growth := _growth(variables, term, column, shape, values)):
-                growths[column].append(factor * growth)
+                growths[column].append(weight(len(theta) - 1) * (1 / size) * growth)
             else:
-                implicit[tuple(sorted(term.columns)) if term.is_planar else ()][column].append(factor * shape)
+                implicit[tuple(sorted(term.columns)) if term.is_planar else ()][column].append(rate)
             if not term.waves:
-                readable[column].append(factor * shape)
+                readable[column].append(rate)
 
     flows = [(column, total(rates) * STEP) for column, rates in sorted(shears.items())]
     flows += [

@@ -1,7 +1,9 @@
 """A term of a law, and the variables that terms are written in."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,30 +12,32 @@ from locsymp.kernels.formulas.formula import Formula, Neurons, Values, total, va
 from locsymp.training.auto.ridge import sines
 from locsymp.training.auto.task import Columns, Task
 
+KEPT = 0.01
 FAR = 12  # spreads; monomials about an origin further from the data would be nearly equal
 
 Vector = tuple[Formula, ...]
 
 
 class Waves(NamedTuple):
-    """Neurons amplitude · sin(frequencies · arguments + phase), whose weights are left to fit."""
+    """Neurons sin(frequencies · arguments + phase), with one weight each and an amplitude for each column."""
 
     arguments: Vector
-    layer: Neurons  # its directions are the amplitudes
+    layer: Neurons  # its directions are the amplitudes; one for all the columns, or one for each
 
     @classmethod
     def of(
         cls, arguments: Vector, frequencies: np.ndarray, phases: np.ndarray, amplitudes: np.ndarray
     ) -> "Waves":
-        return cls(
-            arguments, Neurons(frequencies, phases, amplitudes[:, None], np.arange(len(phases))[:, None])
-        )
+        amplitudes = amplitudes.reshape(len(phases), -1)
+        return cls(arguments, Neurons(frequencies, phases, amplitudes, np.indices(amplitudes.shape)[0]))
 
     def at(self, values: Values) -> np.ndarray:
-        layer = self.layer
-        hidden = sines(np.stack(list(map(values, self.arguments)), -1), layer.frequencies, layer.phases)
-        hidden *= layer.directions[:, 0]
-        return hidden
+        return sines(
+            np.stack(list(map(values, self.arguments)), -1), self.layer.frequencies, self.layer.phases
+        )
+
+    def amplitudes(self, place: int) -> np.ndarray:
+        return self.layer.directions[:, place % self.layer.directions.shape[1]]
 
 
 class Term(NamedTuple):
@@ -77,14 +81,14 @@ class Term(NamedTuple):
             shape.derivative(variable(c)) for c, shape in zip(self.columns, self.shapes, strict=True)
         )
 
-    def factor(self, first: int) -> Formula:
-        """What multiplies the shapes, if this term's weights begin at `first`."""
-        if not self.waves:
-            return weight(first)
-        layer = self.waves.layer
-        return Neurons(layer.frequencies, layer.phases, layer.directions, layer.weights + first)(
-            self.waves.arguments
-        )[0]
+    def rates(self, first: int, unit: float) -> Vector:
+        """Of its columns, if its weights begin at `first` and count in `unit`."""
+        factors = [weight(first)]
+        if self.waves:
+            factors = replace(self.waves.layer, weights=self.waves.layer.weights + first)(
+                self.waves.arguments
+            )
+        return tuple(factor * unit * shape for factor, shape in zip(cycle(factors), self.shapes))
 
 
 Terms = dict[Term, np.ndarray]  # with their weights
@@ -114,10 +118,9 @@ class Variables:
 
     @cached_property
     def vectors(self) -> tuple[Columns, ...]:
-        """The declared ones. Without any, two or three positions may be one, and so may their velocities."""
+        """The declared ones, or else those that the positions and the velocities seem to make."""
         task = self.task
-        guessed = task.mechanics if task.n in (4, 6) else None
-        found = task.data.vectors or guessed or ()
+        found = task.data.vectors or (_bodies(task, *task.mechanics) if task.mechanics else ())
         return tuple(each for each in found if len(each) > 1 and not set(each) & set(task.periodic))
 
     @cached_property
@@ -152,6 +155,27 @@ class Variables:
             rank,
             **more,
         )
+
+
+def _bodies(task: Task, positions: Columns, velocities: Columns) -> tuple[Columns, ...]:
+    """Two or three positions may be one body.
+
+    More are several, if some sum of their angular momenta is kept.
+    """
+    if len(positions) in (2, 3):
+        return positions, velocities
+    pairs = task.data.train[:: 1 + len(task.data.train) // 1000]
+    for size in (size for size in (3, 2) if len(positions) % size == 0):
+        q, v = np.reshape(positions, (-1, size)), np.reshape(velocities, (-1, size))
+        before, after = (
+            y[:, q[:, 0]] * y[:, v[:, 1]] - y[:, q[:, 1]] * y[:, v[:, 0]] for y in (pairs.starts, pairs.ends)
+        )
+        changes = np.linalg.svd(
+            (after - before) / (np.std(after - before, axis=0) + 1e-300), compute_uv=False
+        )
+        if changes[-1] < KEPT * changes[0]:
+            return tuple(map(tuple, [*q.tolist(), *v.tolist()]))
+    return ()
 
 
 def squared(vector: Vector) -> Formula:

@@ -98,13 +98,17 @@ def with_friction(task: Task, outer: Outer) -> Outer:
     return weights.added(before=[piece], after=[piece])
 
 
-def with_density(task: Task, outer: Outer, degree: int) -> Outer:
-    """Polynomial stretches of the variables. In the plane, that of one gives any density."""
+def with_density(task: Task, outer: Outer, degrees: Sequence[int]) -> Outer:
+    """Polynomial stretches of the variables, or more terms in those that it has. In the plane, one gives any density.
+
+    They come first, so that whatever shapes the curves works in coordinates that keep volume.
+    """
     weights, pieces = Weights(outer), []
+    known = {piece.moved: piece.moves[0] for piece in outer.frame if piece.is_implicit}
     plain = [column for column in range(task.n) if column not in task.periodic] or [0]
     for column in plain[:1] if task.n == 2 else plain:
-        shapes = [
-            each for each in smooth_shapes(task, range(task.n), range(2, degree + 1)) if column in each.reads
-        ]
-        pieces.append(Piece((column,), (weights.sum_of(shapes) * STEP,), is_implicit=True))
-    return weights.added(frame=pieces)
+        shapes = [each for each in smooth_shapes(task, range(task.n), degrees) if column in each.reads]
+        pieces.append(
+            Piece((column,), (weights.sum_of(shapes) * STEP + known.get((column,), 0),), is_implicit=True)
+        )
+    return replace(weights.added(), frame=(*pieces, *outer.frame[len(known) :]))

@@ -18,7 +18,8 @@ from locsymp.training.maps.sandwich import Sandwich
 
 SECONDS = 7.0  # for the last and largest layer
 TRIAL_NEURONS = 60  # for each plane
-DEGREES = (3, 5, 7)  # of a change of coordinates
+FURTHER_DEGREES = (4, 5), (6, 7)  # of a change of coordinates
+MUCH_BETTER = 2.5
 WORTH_GROWING = 3e4  # times the best error so far, which a small layer may have
 
 
@@ -70,55 +71,80 @@ def _with_best_form(contest: Contest, plain: Sandwich, settings: Settings) -> Ge
 
 
 def with_freedoms(contest: Contest, kind: type[Composition], name: str, plain: Sandwich) -> Iterator[None]:
-    """Small layers show which outer pieces pay. Those that may win get a large one."""
-    task, trials = contest.task, dict[str, tuple[Sandwich, Solution]]()
-    trials["symplectic"] = yield from _trial(plain)
-    plain = trials["symplectic"][0]
+    """Small layers show which outer pieces pay.
+
+    The least freedom that does about as well gets a large one.
+    """
+    task = contest.task
+    trials = {"symplectic": (yield from _trial(plain))}
     is_evident = task.is_map and _shrinks(*trials["symplectic"])
-    if contest.wants("friction") or (is_evident and contest.allows("friction")):
-        trials["friction"] = yield from _trial(replace(plain, outer=with_friction(task, plain.outer)))
-    if contest.wants("density") or (is_evident and contest.allows("density")):
-        for keeps, (base, before) in list(trials.items()):
-            if keeps == "friction" and not (
-                contest.friction or before.error < 0.7 * trials["symplectic"][1].error
-            ):
-                continue
-            keeps = "density" if keeps == "symplectic" else keeps
-            for degree in DEGREES if task.n == 2 else DEGREES[: 1 * (task.n <= 6)]:
-                trial = yield from _trial(replace(base, outer=with_density(task, base.outer, degree)))
-                if (
-                    (keeps == "density" and keeps not in trials)
-                    or trial[1].error < 0.7 * trials[keeps][1].error
-                    or (contest.density and degree == DEGREES[0])
-                ):
-                    trials[keeps] = trial
-                else:
-                    break
-    forced = [
-        keeps
-        for keeps in trials
-        if keeps == ("friction" if contest.friction else "density" if contest.density else "")
-    ]
+    wants = {
+        keeps: contest.wants(keeps) or (is_evident and contest.allows(keeps))
+        for keeps in ("density", "friction")
+    }
+    if wants["density"]:
+        trials["density"] = yield from _with_density(plain)
+    if wants["friction"]:
+        bases = (
+            [trials["density"][0]]
+            if contest.density
+            else [plain, *([trials["density"][0]] if wants["density"] else [])]
+        )
+        for base in bases:
+            trial = yield from _trial(replace(base, outer=with_friction(task, base.outer)))
+            if "friction" not in trials or trial[1].error < trials["friction"][1].error / MUCH_BETTER:
+                trials["friction"] = trial
     least = min(solution.error for _, solution in trials.values())
-    chosen = forced or [keeps for keeps, (_, solution) in trials.items() if solution.error <= 3 * least][:2]
-    for keeps in dict.fromkeys(["symplectic", *chosen]):
+    enough = next(keeps for keeps, (_, solution) in trials.items() if solution.error <= MUCH_BETTER * least)
+    chosen = "friction" if contest.friction else "density" if contest.density else enough
+    for keeps in dict.fromkeys(["symplectic", chosen]):
         sandwich, solution = trials[keeps]
-        seconds = min(SECONDS, task.work.left / 4)
-        if keeps in chosen and solution.error < WORTH_GROWING * contest.step_error and seconds > 0:
-            sandwich = yield from sandwich.tuned(solution.about, seconds / 2)
-            if seconds > 1:
-                sandwich = sandwich.stretched(min(len(solution.weights), 350), solution.about.frequency)
-            grown = yield from sandwich.best(seconds, contest.step_error)
-            solution = min(sandwich.solved(solution.about), grown, key=lambda each: each.error)
-            if sandwich.free_entries:
-                sandwich = sandwich.form_tuned(solution.about)
-                solution = sandwich.solved(solution.about)
+        if keeps == chosen and solution.error < WORTH_GROWING * contest.step_error and task.work.left > 0:
+            sandwich, solution = yield from _grown(contest, sandwich, solution)
         if not contest.best or solution.error < 10 * contest.step_error:
             model = task.model(kind, *sandwich.plan(solution, task.step if kind is Map else 1.0), keeps)
             label = {"friction": " with friction", "density": " in coordinates of its own"}.get(keeps, "")
             named = f"{name}{label}, with {len(solution.weights):,} neurons"
             contest.offer(named, model, "linear least squares", is_evident=is_evident)
         yield None
+
+
+def _with_density(plain: Sandwich) -> Generator[None, None, tuple[Sandwich, Solution]]:
+    sandwich = replace(
+        plain, outer=with_density(plain.task, plain.outer, (2, 3) if plain.task.n <= 6 else (2,))
+    )
+    if plain.outer.before:  # a twist comes close without S, and then costs next to nothing to tune
+        sandwich = yield from sandwich.tuned(sandwich.layer(0, 1.0), 1.0)
+    return (yield from _trial(sandwich))
+
+
+def _grown(
+    contest: Contest, sandwich: Sandwich, solution: Solution
+) -> Generator[None, None, tuple[Sandwich, Solution]]:
+    task, seconds = contest.task, min(SECONDS, contest.task.work.left / 4)
+    sandwich = yield from sandwich.tuned(solution.about, seconds / 2)
+    solution = sandwich.solved(solution.about)
+    if task.n == 2 and any(piece.is_implicit for piece in sandwich.outer.frame):
+        for degrees in FURTHER_DEGREES:
+            finer = yield from replace(sandwich, outer=with_density(task, sandwich.outer, degrees)).tuned(
+                solution.about, seconds / 2
+            )
+            if not (trial := finer.solved(solution.about)).error < 0.7 * solution.error:
+                break
+            sandwich, solution = finer, trial
+    if seconds > 1:
+        sandwich = sandwich.stretched(min(len(solution.weights), 350), solution.about.frequency)
+    solution = min(
+        solution, (yield from sandwich.best(seconds, contest.step_error)), key=lambda each: each.error
+    )
+    if sandwich.free_entries:
+        sandwich = sandwich.form_tuned(solution.about)
+    elif any(piece.is_implicit for piece in sandwich.outer.frame) and task.work.left > 2 * seconds:
+        finer = yield from sandwich.tuned(solution.about, seconds)
+        sandwich = finer if finer.solved(solution.about).error < 0.7 * solution.error else sandwich
+    else:
+        return sandwich, solution
+    return sandwich, sandwich.solved(solution.about)
 
 
 def _trial(sandwich: Sandwich) -> Generator[None, None, tuple[Sandwich, Solution]]:
@@ -130,4 +156,4 @@ def _trial(sandwich: Sandwich) -> Generator[None, None, tuple[Sandwich, Solution
 def _shrinks(sandwich: Sandwich, solution: Solution) -> bool:
     """Whether what the outer pieces leave of a map changes volume. The map itself turns too far to tell."""
     probe = sandwich.probe()
-    return probe.changes_volume and 3 * probe.error < solution.error
+    return probe.changes_volume and probe.error < solution.error

@@ -15,7 +15,7 @@ from locsymp.training.auto.task import Task
 from locsymp.training.laws.discovery import Discovery
 from locsymp.training.laws.lagrangian import lagrangian
 from locsymp.training.laws.refinement import refined
-from locsymp.training.laws.remainder import with_remainder
+from locsymp.training.laws.remainder import of_stream_functions, with_remainder
 from locsymp.training.laws.splitting import Split, split
 from locsymp.training.laws.terms import Variables
 
@@ -29,6 +29,7 @@ NO_LAW_BEATS = 1e-2  # a map with this error, unless the step is short
 READABLE, SURE = 4, 1e-4  # terms for each variable; more are a law only if they leave so little
 WORTH_A_LAGRANGIAN = 1e-6  # an error of a step
 MOST_GAIN = 1e4  # that neurons bring over terms
+MOST_FOR_STREAMS = 5  # variables
 OPTIMISER = "sparse regression"
 
 
@@ -42,8 +43,9 @@ def propose(contest: Contest, settings: Settings) -> Iterator[None]:
     yield from found.search((0.1 if task.is_map else 0.45) * task.work.left)
     kept = found if found.keeps_volume else _keeping_volume(found)
     coarsest = yield from _with_ever_more_terms(contest, kept)
+    freest = None
     if kept is not found and (found.error < kept.error / 3 or contest.wants("friction")):
-        yield from _with_ever_more_terms(contest, found)
+        freest = yield from _with_ever_more_terms(contest, found)
     if contest.friction and found.keeps_volume:
         damped = split(found.variables, found.with_friction(), found.error)
         yield from _offered(contest, "a law with friction", damped, found.error)
@@ -51,8 +53,12 @@ def propose(contest: Contest, settings: Settings) -> Iterator[None]:
         yield from _lagrangians(contest, found)
     if not (found.is_exact or task.is_map) and _is_within(HOPELESS, task, found.error):
         yield from _with_neurons(contest, kept, coarsest, keeps_volume=True)
+        if 2 < task.n <= MOST_FOR_STREAMS and kept is not found and not task.mechanics:
+            yield from _with_streams(contest, found)
+        if freest and contest.wants("friction"):
+            yield from _with_neurons(contest, found, freest, keeps_volume=True)
         if contest.wants("nothing"):
-            yield from _with_neurons(contest, found, coarsest, keeps_volume=False)
+            yield from _with_neurons(contest, found, freest or coarsest, keeps_volume=False)
 
 
 def _keeping_volume(found: Discovery) -> Discovery:
@@ -76,6 +82,7 @@ def _lagrangians(contest: Contest, found: Discovery) -> Iterator[None]:
 def _with_neurons(
     contest: Contest, found: Discovery, coarsest: Discovery, keeps_volume: bool
 ) -> Iterator[None]:
+    """Beside the core of the `coarsest` law. `keeps_volume` is said of the neurons."""
     work = contest.task.work
     if work.left > 0 and not contest.is_decided and contest.step_error > found.error / MOST_GAIN:
         left = yield from with_remainder(
@@ -84,6 +91,13 @@ def _with_neurons(
         if left.share:
             law = split(found.variables, left.terms, left.error)
             _offer(contest, "a law with neurons for its remainder", law, left.share)
+
+
+def _with_streams(contest: Contest, found: Discovery) -> Iterator[None]:
+    work = contest.task.work
+    if work.left > 0 and not contest.is_decided and not contest.rejects_volume:
+        left = yield from of_stream_functions(found, min(8, 0.25 * work.left))
+        _offer(contest, "a field of stream functions", split(found.variables, left.terms, left.error), 1.0)
 
 
 def _is_within(share: float, task: Task, error: float) -> bool:
@@ -104,6 +118,8 @@ def _with_ever_more_terms(contest: Contest, found: Discovery) -> Generator[None,
         yield None
     for version in {frozenset(each.terms): each for each in versions}.values():
         law = split(found.variables, version.terms, version.error)
+        if version.is_series:
+            law = law._replace(plan=replace(law.plan, rates=()))
         yield from _offered(
             contest,
             f"a law of {len(version.terms):,} term{'s' * (len(version.terms) != 1)}",
