@@ -234,6 +234,7 @@ class Discovery:
         paths, plain = self.paths, list(self.variables.plain)
         states = paths.states[plain, len(paths.nodes) // 2]
         errors = paths.errors(self.fits[target].terms) * paths.trust**2
+        self.task.work.spent += 1e-7 * states.size * len(target)
         for column, power in ((column, power) for column in target for power in (1, 2)):
             scores = np.abs((states**power * errors[column]) @ states.T) / np.sqrt(
                 states ** (2 * power) @ states.T**2 + 1e-300

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator
 
 import numpy as np
 
-from locsymp.training.auto.task import Task
+from locsymp.training.auto.task import Task, factorising
 
 STALLED = 0.02  # the share of the squares that an iteration must remove
 
@@ -25,6 +25,7 @@ def least_squares(
             break
         yield None
         left, values, right = np.linalg.svd(jacobian(), full_matrices=False)
+        task.work.spent += 3 * factorising(*left.shape)
         squares, slopes = residuals @ residuals, values * (residuals @ left)
         for _ in range(6):
             moved = weights - (slopes / (values**2 + damping * squares * 1e3 + 1e-300)) @ right

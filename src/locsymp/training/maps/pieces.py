@@ -11,6 +11,8 @@ from locsymp.kernels.formulas.plan import Piece
 from locsymp.training.auto.task import Task
 from locsymp.training.maps.outer import Outer
 
+FEW = 6  # variables, up to which a stretch of one depends on all
+
 
 class Weights:
     """Hands out the weights that follow those of an `outer`."""
@@ -99,7 +101,7 @@ def with_friction(task: Task, outer: Outer) -> Outer:
 
 
 def with_density(task: Task, outer: Outer, degrees: Sequence[int]) -> Outer:
-    """Polynomial stretches of the variables, or more terms in those that it has. In the plane, one gives any density.
+    """Polynomial stretches of the variables, or more terms in them. In the plane, one gives any density.
 
     They come first, so that whatever shapes the curves works in coordinates that keep volume.
     """
@@ -107,7 +109,11 @@ def with_density(task: Task, outer: Outer, degrees: Sequence[int]) -> Outer:
     known = {piece.moved: piece.moves[0] for piece in outer.frame if piece.is_implicit}
     plain = [column for column in range(task.n) if column not in task.periodic] or [0]
     for column in plain[:1] if task.n == 2 else plain:
-        shapes = [each for each in smooth_shapes(task, range(task.n), degrees) if column in each.reads]
+        shapes = [
+            each
+            for each in smooth_shapes(task, range(task.n) if task.n <= FEW else [column], degrees)
+            if column in each.reads
+        ]
         pieces.append(
             Piece((column,), (weights.sum_of(shapes) * STEP + known.get((column,), 0),), is_implicit=True)
         )

@@ -52,10 +52,7 @@ class Probe(NamedTuple):
                     for each in trials
                 ]
                 weights = trials[int(np.argmin(errors))]
-                yield (
-                    float(np.min(errors)),
-                    np.einsum("pm,mi,mj->pij", cosines, weights, frequencies[:, :n], optimize=True),
-                )
+                yield float(np.min(errors)), (cosines[:, None] * weights.T) @ frequencies[:, :n]
 
         if len(steps) < 4 or not np.isfinite(rates).all():
             return cls(np.zeros((2, 1, n, n)), math.inf)

@@ -12,7 +12,7 @@ from locsymp.training.auto.ridge import Solution
 from locsymp.training.auto.settings import Settings
 from locsymp.training.auto.task import Task
 from locsymp.training.maps.outer import Outer
-from locsymp.training.maps.pieces import with_density, with_friction
+from locsymp.training.maps.pieces import FEW, with_density, with_friction
 from locsymp.training.maps.probe import form_of
 from locsymp.training.maps.sandwich import Sandwich
 
@@ -82,6 +82,11 @@ def with_freedoms(contest: Contest, kind: type[Composition], name: str, plain: S
         keeps: contest.wants(keeps) or (is_evident and contest.allows(keeps))
         for keeps in ("density", "friction")
     }
+    if task.n > FEW:  # then they seldom pay for their work
+        wants = {
+            "density": bool(contest.density),
+            "friction": bool(contest.friction) or (wants["friction"] and task.n <= 4 * FEW),
+        }
     if wants["density"]:
         trials["density"] = yield from _with_density(plain)
     if wants["friction"]:
@@ -110,9 +115,7 @@ def with_freedoms(contest: Contest, kind: type[Composition], name: str, plain: S
 
 
 def _with_density(plain: Sandwich) -> Generator[None, None, tuple[Sandwich, Solution]]:
-    sandwich = replace(
-        plain, outer=with_density(plain.task, plain.outer, (2, 3) if plain.task.n <= 6 else (2,))
-    )
+    sandwich = replace(plain, outer=with_density(plain.task, plain.outer, (2, 3)))
     if plain.outer.before:  # a twist comes close without S, and then costs next to nothing to tune
         sandwich = yield from sandwich.tuned(sandwich.layer(0, 1.0), 1.0)
     return (yield from _trial(sandwich))
