@@ -123,7 +123,8 @@ class Contest:
         """Whether no model could do better than the best: it is exact, or errs only as the noise does."""
         if not self.best or self.best.cost > LAST_RESORT**0.5 or self.best.verdict.objection:
             return False
-        return self.best.verdict.error < max(EXACT, 1.15 * self.best.verdict.of_noise)
+        verdict = self.best.verdict
+        return max(verdict.error, verdict.drift) < max(EXACT, 1.15 * verdict.of_noise)
 
     @property
     def step_error(self) -> float:

@@ -79,11 +79,11 @@ class Judge:
         # Where other orbits than those of training are followed closely, the true motion may drift and leave
         # too.
         escaped, drift, steps = (
-            (0, 0.0, 0) if error < CLOSE and self._has_other_orbits else self._long_run(subject)
+            (0, 0.0, 0) if error < CLOSE and self._has_other_orbits else self._long_run(subject, error)
         )
         # A slow instability of a precisely fitted orbit looks harmless at first.
         if error < PRECISE and SUSPECT * error < drift <= LARGEST_DRIFT and len(self.near.rows) > 1:
-            later = self._long_run(subject, LONGER)
+            later = self._long_run(subject, error, LONGER)
             if later[1] > LARGEST_DRIFT:
                 escaped, drift, steps = later
         if self._spread_out or (subject.is_sparse and error < PRECISE):
@@ -127,7 +127,7 @@ class Judge:
         ]
         return math.sqrt(math.prod(errors))
 
-    def _long_run(self, subject: Subject, longer: int = 1) -> tuple[int, float, int]:
+    def _long_run(self, subject: Subject, error: float, longer: int = 1) -> tuple[int, float, int]:
         """How many long rollouts went far from the data, how far they drifted, and their number of steps."""
         task = self.task
         wanted = LONG_RUN * np.clip(0.05 / task.step, 1, 8)
@@ -141,8 +141,12 @@ class Judge:
         states = subject.rollout(pairs.starts, np.full((looks, 1), task.step), drive, between)
         escaped = (task.coverage.distance(states) > FAR * task.coverage.reach).any(axis=0)
         drift = 0.0
-        # A law may well leave surfaces that a short record seems to have, and friction must.
-        if self._surfaces and not subject.is_sparse and subject.network.keeps != "friction":
+        # A close law may well leave surfaces that a short record seems to have, and friction must.
+        if (
+            self._surfaces
+            and not (subject.is_sparse and error < 10 * CLOSE)
+            and subject.network.keeps != "friction"
+        ):
             excess = (
                 np.abs(self._surfaces(states) - self._surfaces(pairs.starts)) - 4 * self._surfaces.scatter
             )

@@ -19,6 +19,7 @@ from locsymp.training.maps.sandwich import Sandwich
 SECONDS = 7.0  # for the last and largest layer
 TRIAL_NEURONS = 60  # for each plane
 FURTHER_DEGREES = (4, 5), (6, 7)  # of a change of coordinates
+HOPELESS = 0.3  # of a step's move
 MUCH_BETTER = 2.5
 WORTH_GROWING = 3e4  # times the best error so far, which a small layer may have
 
@@ -104,7 +105,11 @@ def with_freedoms(contest: Contest, kind: type[Composition], name: str, plain: S
     chosen = "friction" if contest.friction else "density" if contest.density else enough
     for keeps in dict.fromkeys(["symplectic", chosen]):
         sandwich, solution = trials[keeps]
-        if keeps == chosen and solution.error < WORTH_GROWING * contest.step_error and task.work.left > 0:
+        if (
+            keeps == chosen
+            and solution.error < min(WORTH_GROWING * contest.step_error, HOPELESS * task.step)
+            and task.work.left > 0
+        ):
             sandwich, solution = yield from _grown(contest, sandwich, solution)
         if not contest.best or solution.error < 10 * contest.step_error:
             model = task.model(kind, *sandwich.plan(solution, task.step if kind is Map else 1.0), keeps)

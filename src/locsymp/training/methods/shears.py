@@ -141,7 +141,8 @@ class _Group:
         self.contest, self.settings, self.pupils = contest, settings, list[_Pupil]()
         self.architectures = _architectures(contest.task, settings)
         self.planned = len(self.architectures) * settings.recipe["candidates"]
-        self.seconds = max(0.9 * contest.task.work.left / self.planned, 0.0)
+        # Adam runs longer than planned on large networks, and there seldom beats another method.
+        self.seconds = max((0.3 if contest.best else 0.7) * contest.task.work.left / self.planned, 0.0)
 
     def train(self) -> Iterator[Glimpse]:
         restarts = range(
