@@ -74,6 +74,10 @@ class Judge:
         self.task = task
         self.near = Windows.of(task.validation, min(WINDOW_TIME / task.step, LONGEST_WINDOW), WINDOWS)
 
+    @property
+    def _wanted_steps(self) -> float:
+        return LONG_RUN * float(np.clip(0.05 / self.task.step, 1, 8))
+
     def __call__(self, subject: Subject) -> Verdict:
         error, of_holding, of_noise = self._validation_errors(subject)
         # Where other orbits than those of training are followed closely, the true motion may drift and leave
@@ -95,6 +99,8 @@ class Judge:
             )
         elif escaped > 1 or drift > LARGEST_DRIFT:
             objection = f"its rollouts leave the data within {steps:,} steps"
+        # A costly model gets a shorter run, and must not gain by that.
+        drift = min(1.0, drift * max(1, self._wanted_steps / max(steps, 1)))
         # The error counts twice, so that a model that is wrong at once does not win by merely staying put.
         score = math.cbrt(error * self._far_error(subject, error) * (error + drift)) * (
             ESCAPE_COSTS if escaped else 1
@@ -129,8 +135,7 @@ class Judge:
 
     def _long_run(self, subject: Subject, error: float, longer: int = 1) -> tuple[int, float, int]:
         """How many long rollouts went far from the data, how far they drifted, and their number of steps."""
-        task = self.task
-        wanted = LONG_RUN * np.clip(0.05 / task.step, 1, 8)
+        task, wanted = self.task, self._wanted_steps
         steps = longer * max(
             SHORTEST_LONG_RUN, min(wanted, SECONDS * wanted / LONG_RUN / STARTS / subject.step_seconds)
         )
