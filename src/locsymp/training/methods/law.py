@@ -51,7 +51,10 @@ def propose(contest: Contest, settings: Settings) -> Iterator[None]:
         yield from _offered(contest, "a law with friction", damped, found.error)
     if contest.friction or contest.density or (kept is not found and found.error > WORTH_A_LAGRANGIAN):
         yield from _lagrangians(contest, found)
-    if not (found.is_exact or task.is_map) and _is_within(HOPELESS, task, found.error):
+    leaves_noise = (
+        task.noise.size and contest.best and contest.best.verdict.error < 1.5 * contest.best.verdict.of_noise
+    )
+    if not (found.is_exact or task.is_map or leaves_noise) and _is_within(HOPELESS, task, found.error):
         yield from _with_neurons(contest, kept, coarsest, keeps_volume=True)
         if 2 < task.n <= MOST_FOR_STREAMS and kept is not found and not task.mechanics:
             yield from _with_streams(contest, found)
