@@ -7,8 +7,9 @@ python scripts/accuracy.py --only table     # the paper's cases
 import warnings
 
 import numpy as np
+import torch
 from flows import ORBITS, rotated_body, scattered_pairs, solve, volterra
-from support import Case, eager_paper_seconds, heading, main, median, on_one_core, row
+from support import Case, eager_paper_seconds, heading, main, median, row
 
 import locsymp
 
@@ -49,11 +50,11 @@ def stable(runs: list[dict]) -> str:
 
 def table() -> None:
     """The paper's cases; time also as a share of the paper's epochs in eager PyTorch."""
-    on_one_core()
+    torch.set_num_threads(1)
     heading("case", "stable", "solution error", "energy error", "seconds", "share of eager")
     for name, (system, _, seeds, error) in CASES.items():
         runs = runs_of(name, seeds)
-        took = median(runs, "train_seconds")
+        took = median(runs, "cpu_seconds")
         share = f"1/{eager_paper_seconds(system) / took:.0f}"
         row(name, stable(runs), median(runs, error), median(runs, "energy_error"), took, share)
 

@@ -4,6 +4,7 @@ import argparse
 import math
 import os
 import time
+import timeit
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -40,8 +41,9 @@ class Case(NamedTuple):
         return {key: np.inf if value is None else value for key, value in metrics.items()}
 
     def run(self) -> dict[str, Any]:
+        began = time.process_time()
         result = train(self.config, self.data)
-        return result.summary | self.score(result.model)
+        return {"cpu_seconds": time.process_time() - began} | result.summary | self.score(result.model)
 
 
 def configure(overrides: str) -> dict[str, Any]:
@@ -60,7 +62,11 @@ def eager_paper_seconds(system: str) -> float:
     case = Case.of(f"model=symlocsymp recipe=paper system={system}")
     epochs = torch_epochs(check(case.config, case.data).trainee.network, case.data.train, 1e-3)
     count = 1 + int(3 / seconds(epochs, 10))
-    return np.median([seconds(epochs, count) for _ in range(5)]) / count * case.config["recipe"]["epochs"]
+    return (
+        np.median(timeit.repeat(lambda: epochs(count), timer=time.process_time, number=1))
+        / count
+        * case.config["recipe"]["epochs"]
+    )
 
 
 def seconds(function: Callable[..., Any], *arguments: Any) -> float:
