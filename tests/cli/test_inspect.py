@@ -2,13 +2,12 @@ import math
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from locsymp import ObliqueNet
 from locsymp.cli.main import main
-from locsymp.data.options import Options
 from locsymp.networks.model import Model
-from locsymp.prediction.starts import stored_states
 
 
 @pytest.fixture(autouse=True)
@@ -64,8 +63,10 @@ def test_bad_input_is_a_message(capsys, words, message):
 def test_a_prediction_starts_from_a_frame_of_atoms(tmp_path):
     (tmp_path / "a.xyz").write_text("2\n\nAr 1 2 3\nAr 4 5 6\n2\n\nAr 7 8 9\nAr 10 11 12\n")
     model = Model(ObliqueNet(6), names=[f"{axis}_{atom}" for atom in (1, 2) for axis in "xyz"])
-    start, _ = stored_states(tmp_path / "a.xyz", Options.of(), -1, model)
-    assert start.tolist() == [7, 8, 9, 10, 11, 12]
+    model.save(tmp_path / "model.safetensors")
+    words = [tmp_path / "model.safetensors", "--from", tmp_path / "a.xyz", "--row", -1, "--h", 0.1]
+    assert main(["predict", *map(str, words), "-o", str(tmp_path / "out.npz")]) == 0
+    assert np.load(tmp_path / "out.npz")["states"][0].tolist() == [7, 8, 9, 10, 11, 12]
 
 
 def test_help_and_inspect_import_no_torch():

@@ -75,7 +75,7 @@ class RunFolder:
             return
         theirs = self.job()
         changes = [
-            "the data files or the system's functions have changed"
+            "the start, your network, the data files or the system's functions have changed"
             if key == FINGERPRINT
             else f"{key} is {shown(theirs.settings.get(key))} there and {shown(job.settings.get(key))} here"
             for key in job.differences(theirs)

@@ -91,15 +91,12 @@ def _undue_error(subject: Subject, windows: Windows, noise: np.ndarray) -> float
         np.abs(subject.apart(pairs.ends, pairs.starts))
     ):
         return None
-    states, rng = windows.followed(subject), np.random.default_rng(0)
-    # What the model would score if it were the truth, and both its starts and the record were noisy.
-    nudged = windows.followed(subject, noise * rng.standard_normal(windows.starts.shape))
-    strays = subject.apart(nudged, states) + noise * rng.standard_normal(states.shape)
-    of_noise = windows.error(subject, windows.pairs.ends[windows.rows] + strays)
+    states = windows.followed(subject)
+    of_noise = windows.error_of_noise(subject, states, noise)
     # Over windows that the data cut short, errors have had less time to grow.
     small = SMALL * min(1, len(windows.rows) * subject.task.step / LONG_ENOUGH)
     error = windows.error(subject, states)
-    return None if error < math.hypot(small, NEAR_NOISE * of_noise * (of_noise < 1)) else error
+    return None if error < math.hypot(small, NEAR_NOISE * of_noise) else error
 
 
 def _are_glimpses(task: Task) -> bool:

@@ -62,6 +62,17 @@ class Windows(NamedTuple):
     def error(self, subject: Subject, states: np.ndarray) -> float:
         return _typical(subject.apart(states, self.pairs.ends[self.rows]))
 
+    def error_of_noise(self, subject: Subject, states: np.ndarray, noise: np.ndarray) -> float:
+        """What the model's `states` would score if it were the truth, and its starts and the record were
+        noisy.
+        """
+        if not noise.any():
+            return 0.0
+        rng = np.random.default_rng(0)
+        nudged = self.followed(subject, noise * rng.standard_normal(self.starts.shape))
+        error = _typical(subject.apart(nudged, states) + noise * rng.standard_normal(states.shape))
+        return error if error < 1 else 0.0
+
 
 def _typical(errors: np.ndarray) -> float:
     """Of windows (T, count, n): the geometric mean, which one close encounter does not decide."""
@@ -114,14 +125,9 @@ class Judge:
         """The model's, that of not moving, and that which noise in the starts and in the record would
         make.
         """
-        near, states, of_noise = self.near, self.near.followed(subject), 0.0
-        if subject.noise.any():
-            rng = np.random.default_rng(0)
-            nudged = near.followed(subject, subject.noise * rng.standard_normal(near.starts.shape))
-            of_noise = _typical(
-                subject.apart(nudged, states) + subject.noise * rng.standard_normal(states.shape)
-            )
-        return near.error(subject, states), near.error(subject, near.starts[None]), of_noise * (of_noise < 1)
+        near, states = self.near, self.near.followed(subject)
+        of_noise = near.error_of_noise(subject, states, subject.noise)
+        return near.error(subject, states), near.error(subject, near.starts[None]), of_noise
 
     def _far_error(self, subject: Subject, error: float) -> float:
         """Along the longest stretches that the data have, where a small bias has added up."""

@@ -27,7 +27,7 @@ def dictionary(
 
     `own` are the user's shapes.
     """
-    shapes = {ONE: 0.0} | dict.fromkeys(variables.plain.values(), 0.0) | dict.fromkeys(own, 0.0)
+    shapes = {ONE: 0.0} | dict.fromkeys([*variables.uncentred.values(), *variables.plain.values(), *own], 0.0)
     for level in range(1, rank + 1):
         for shape, extra in (
             *_polynomial(variables, level, inputs, most),
@@ -51,6 +51,8 @@ def _polynomial(
         count = max(k for k in range(len(plain) + 1) if math.comb(k + degree - 1, degree) <= most // 2)
         for factors in combinations_with_replacement(sorted(plain[:count]), degree):
             yield product([variables.plain[each] for each in factors]), (degree - DEGREES[rank]) / 2 + 0.25
+            if rank == 1:
+                yield product([variables.uncentred[each] for each in factors]), 0.2
     if rank == 1:
         yield from ((product([variables.plain[each]] * 3), 0.5) for each in plain[: most // 8])
 

@@ -108,6 +108,11 @@ class Variables:
             for i, (offset, scale) in enumerate(zip(offsets, self.scales, strict=True))
             if i not in task.periodic
         }
+        # The user's origin may be the law's all the same.
+        self.uncentred = {
+            i: self.given[i] if abs(offsets[i]) < FAR**4 * self.scales[i] else each
+            for i, each in self.plain.items()
+        }
         # An angle that nobody declared is taken for radians, or if its spread rules that out, for degrees.
         self.angles = {i: variable(i) for i in task.periodic} | {
             i: self.given[i] * (1 if scale < 15 else math.pi / 180)
