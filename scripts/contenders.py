@@ -49,7 +49,9 @@ def merged_shears(network: SymLocSympNet) -> tuple[np.ndarray, np.ndarray, np.nd
 
 
 def torch_epochs(network: SymLocSympNet, pairs: Pairs, rate: float, compiled: bool = False) -> Epochs:
-    starts, ends, h = (torch.tensor(each.T, dtype=torch.float32) for each in vars(pairs).values())
+    starts, ends, h = (
+        torch.tensor(each.T, dtype=torch.float32) for each in (pairs.starts, pairs.ends, pairs.steps)
+    )
     schedule = modules_in_turn(network)
     columns, shares, ties = map(torch.tensor, merged_shears(network))
     moves, modules = columns.tolist(), torch.arange(len(ties))
@@ -119,7 +121,7 @@ def jax_epochs(network: SymLocSympNet, pairs: Pairs, rate: float) -> Epochs:
     import jax
     import jax.numpy as jnp
 
-    starts, ends, h = (jnp.asarray(each.T, jnp.float32) for each in vars(pairs).values())
+    starts, ends, h = (jnp.asarray(each.T, jnp.float32) for each in (pairs.starts, pairs.ends, pairs.steps))
     step, initial = jax_step(network), [jnp.asarray(each, jnp.float32) for each in stacked_weights(network)]
     gradient = jax.grad(lambda weights: jnp.mean((step(weights, starts, h) - ends) ** 2))
 

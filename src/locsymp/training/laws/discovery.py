@@ -46,7 +46,7 @@ class Discovery:
             task, pairs, 3 if task.noise.size or task.step < 0.02 else 5 if task.step < 0.12 else 7
         )
         self.fits = {target: Fit({}, math.inf) for target in self.variables.targets}
-        self.rank = 0
+        self.rank, self.linear = 0, Terms()
 
     @property
     def terms(self) -> Terms:
@@ -72,6 +72,7 @@ class Discovery:
                         self.fits[target] = self._chosen(target, self._candidates(target), grow=True)
                         yield None
                 self.polish()
+            self.linear = self.linear if self.rank else self.terms
             if is_noisy and self.rank >= 2:
                 closed |= {t for t, fit in self.fits.items() if fit.terms.keys() <= before[t].terms.keys()}
             if (
@@ -124,6 +125,14 @@ class Discovery:
             linear = {term: weights for term, weights in fit.terms.items() if term.rank <= 0}
             core.fits[target] = core.fits[target]._replace(terms=core.fits[target].terms | linear)
         return core
+
+    def with_linear_rivals(self) -> Terms:
+        """The terms, and at next to no weight the linear ones that they replaced.
+
+        Noise in a variable bends the regression on it. Refining is free of that, and decides between them.
+        """
+        rivals = {term: 1e-9 * weights for term, weights in self.linear.items() if term.keeps_volume}
+        return rivals | self.terms
 
     def with_friction(self) -> Terms:
         """The terms, and a damping of each variable that is too small to matter until it is fitted."""

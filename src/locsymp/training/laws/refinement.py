@@ -15,7 +15,7 @@ from locsymp.training.laws.splitting import Split
 
 LARGEST_JACOBIAN = 2.5e7  # numbers
 ITERATIONS = 4
-SECONDS = 10.0
+SECONDS = 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,27 +39,31 @@ class Driven:
 
 def refined(task: Task, law: Split, memory: float) -> Generator[None, None, np.ndarray]:
     """Gauss-Newton on the errors that `Steps.smoothed` whitens. A weight that noise explains becomes 0."""
-    runner, theta = task.runner(law.plan), law.theta
-    a_pair = (len(theta) + 5 * task.n) * runner.step_seconds + factorising(task.n, len(theta) + 6 * task.n)
-    most = min(LARGEST_JACOBIAN / (task.n * max(len(theta), 3 * task.n)), SECONDS / 2 / a_pair)
-    pairs = subset(task.train, int(most / 1.5) + 1)
-    plain = Steps(Driven(runner, pairs.drive), pairs, 1, task.noise.shape)  # type: ignore[arg-type]
-    for _ in range(min(ITERATIONS, max(1, int(SECONDS / (a_pair * len(pairs)))))):
+    runner, theta, until = task.runner(law.plan), law.theta, task.work.spent + SECONDS
+    ranks = np.zeros(len(theta)) if law.ranks is None else law.ranks
+    for _ in range(ITERATIONS):
+        if task.work.spent > until:
+            break
         yield None
         free = np.flatnonzero(theta)
+        a_pair = (len(free) + 5 * task.n) * runner.step_seconds + factorising(task.n, len(free) + 3 * task.n)
+        most = min(LARGEST_JACOBIAN / (task.n * max(len(free), 2 * task.n)), SECONDS / 2 / a_pair)
+        pairs = task.train if len(task.train) <= most else subset(task.train, int(most / 1.5) + 1)
+        plain = Steps(Driven(runner, pairs.drive), pairs, 1, task.noise.shape)  # type: ignore[arg-type]
         block = replace(plain.smoothed(theta, memory), backend=Driven(runner, pairs.drive, free))  # type: ignore[arg-type]
         residuals, jacobian = map(np.asarray, block.linearise(theta))
-        task.work.spent += a_pair * len(pairs)
+        task.work.spent += 2 * a_pair * len(pairs)  # the smoother takes as long again
         if not (np.isfinite(residuals).all() and len(free)):
             break
         selection = Selection(jacobian, jacobian @ theta[free] - residuals, 1e-300)
         price = least_price(len(residuals)) if task.noise.size else 0.0
-        kept = selection.pruned(np.full(len(free), price), range(len(free))).columns
+        prices = price * (1 + np.maximum(ranks[free], 0) / 2)
+        kept = selection.pruned(prices, range(len(free))).columns
         moved = np.zeros_like(theta)
         moved[free[kept]] = selection.weights(kept)
         after = block.residuals(moved)
-        gain = np.log((residuals @ residuals) / (after @ after)) + price * (len(free) - len(kept))
+        gain = np.log((residuals @ residuals) / (after @ after)) + np.delete(prices, kept).sum()
         theta = moved if gain > 0 else theta
-        if not gain * len(residuals) > 3:
+        if not gain * len(residuals) > 30:
             break
     return theta

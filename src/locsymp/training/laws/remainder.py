@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator, Iterator, Sequence
+from functools import partial
 from itertools import combinations, pairwise, product
 from typing import NamedTuple
 
@@ -154,9 +155,7 @@ class _Fitter:
         best = self.solved((column,), known + list(self._curves(column, inputs, most)))
         if best.error < PRECISE or (len(inputs) == 1 and best.error < math.inf):
             return best
-        other = yield from best_layer(
-            lambda *sizes: layer(known, inputs, *sizes), most, min(best.error, rival) / 30
-        )
+        other = yield from best_layer(partial(layer, known, inputs), most, min(best.error, rival) / 30)
         return other if other.error < best.error / 1.5 else best
 
     def _choices_of_inputs(self, column: int, target: Columns) -> list[tuple[int, ...]]:

@@ -34,6 +34,7 @@ class Split(NamedTuple):
     plan: Plan
     theta: np.ndarray
     keeps: str
+    ranks: np.ndarray | None = None  # of each weight's term
 
 
 def split(variables: Variables, terms: Terms, error: float) -> Split:
@@ -72,8 +73,9 @@ def split(variables: Variables, terms: Terms, error: float) -> Split:
     pieces = [*pieces[:1], *task.drive.clock(n), *pieces[1:]] or [Piece((0,), (STEP * 0,))]
     plan = Plan(tuple(pieces), [], rates=tuple(map(total, readable)))
     weights = np.array(theta or [0.0])
+    ranks = np.repeat([term.rank for term in terms], [term.size for term in terms]) if terms else None
     keeps = _kept(variables, shears, growths, implicit)
-    return Split(composition_for(task, plan, weights, error), weights, keeps)
+    return Split(composition_for(task, plan, weights, error), weights, keeps, ranks)
 
 
 def _measured(variables: Variables, column: int) -> Formula:

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from locsymp.data.rows import counted
 from locsymp.networks.composition import Law
 from locsymp.networks.model import Model
 from locsymp.training.auto.contest import Contest
@@ -48,7 +49,7 @@ def propose(contest: Contest, settings: Settings) -> Iterator[None]:
         freest = yield from _with_ever_more_terms(contest, found)
     if contest.friction and found.keeps_volume:
         damped = split(found.variables, found.with_friction(), found.error)
-        yield from _offered(contest, "a law with friction", damped, found.error)
+        yield from _offered(contest, "a damped law", damped, found.error)
     if contest.friction or contest.density or (kept is not found and found.error > WORTH_A_LAGRANGIAN):
         yield from _lagrangians(contest, found)
     leaves_noise = (
@@ -120,12 +121,15 @@ def _with_ever_more_terms(contest: Contest, found: Discovery) -> Generator[None,
         versions.insert(0, versions[0].coarser(price))
         yield None
     for version in {frozenset(each.terms): each for each in versions}.values():
-        law = split(found.variables, version.terms, version.error)
+        is_refined = task.noise.size and task.work.left > 0
+        law = split(
+            found.variables, version.with_linear_rivals() if is_refined else version.terms, version.error
+        )
         if version.is_series:
             law = law._replace(plan=replace(law.plan, rates=()))
         yield from _offered(
             contest,
-            f"a law of {len(version.terms):,} term{'s' * (len(version.terms) != 1)}",
+            "a law",
             law,
             version.error,
             not version.is_exact,
@@ -175,6 +179,7 @@ def _offer(
         keeps = "friction" if law.plan.frame else "nothing"
     is_readable = np.count_nonzero(law.theta) <= READABLE * task.n or share < SURE or law.plan.has_neurons
     plan = law.plan if is_readable else replace(law.plan, rates=())
+    name += "" if law.plan.has_neurons else f" of {counted(int(np.count_nonzero(law.theta)), 'term')}"
     contest.offer(name, task.model(Law, plan, law.theta, keeps, share), OPTIMISER, handicap=handicap)
 
 
@@ -185,6 +190,6 @@ def _continued(contest: Contest, network: Law) -> Iterator[None]:
     if not network.plan.has_neurons:
         _offer(
             contest,
-            "the start, refined",
+            "the refined start",
             law._replace(theta=(yield from refined(contest.task, law, MEMORIES[0]))),
         )
