@@ -31,6 +31,7 @@ READABLE, SURE = 4, 1e-4  # terms for each variable; more are a law only if they
 WORTH_A_LAGRANGIAN = 1e-6  # an error of a step
 MOST_GAIN = 1e4  # that neurons bring over terms
 MOST_FOR_STREAMS = 5  # variables
+MEDIAN_OF_A_NORMAL = 0.6745  # of its size, in standard deviations
 OPTIMISER = "sparse regression"
 
 
@@ -127,13 +128,7 @@ def _with_ever_more_terms(contest: Contest, found: Discovery) -> Generator[None,
         )
         if version.is_series:
             law = law._replace(plan=replace(law.plan, rates=()))
-        yield from _offered(
-            contest,
-            "a law",
-            law,
-            version.error,
-            not version.is_exact,
-        )
+        yield from _offered(contest, "a law", law, version.error, can_gain=not version.is_exact)
     return versions[0]
 
 
@@ -156,31 +151,29 @@ def _offered(contest: Contest, name: str, law: Split, error: float, can_gain: bo
 def _offer(
     contest: Contest, name: str, law: Split, share: float | None = None, handicap: float = 1.0
 ) -> None:
-    """`share` is that of the rates which the readable terms leave over; by default, the error beyond the
-    noise.
-    """
+    """`share` is that of the rates which the readable terms leave over."""
     task = contest.task
     subject = Subject(task, task.model(Law, law.plan, law.theta, law.keeps).network, task.scaling)
-    if share is None:
-        errors = (
-            np.median(np.abs(subject.errors(task.train[:: 1 + len(task.train) // 1000])), axis=0) / 0.6745
-        )
-        share = float(
-            np.nan_to_num(np.sqrt(np.mean(np.maximum(errors**2 - 3 * subject.noise**2, 0))), nan=1)
-            / task.step
-        )
-        share = 0.0 if task.noise.size and share * task.step < task.noise.size else share
+    share = _share_beyond_noise(subject, task) if share is None else share
     keeps = law.keeps
-    if (
-        keeps == "friction"
-        and not contest.friction
-        and -subject.volume_changes.mean() < subject.volume_changes.std() / 4
-    ):
-        keeps = "friction" if law.plan.frame else "nothing"
+    if keeps == "friction" and not (contest.friction or law.plan.frame or _loses_volume(subject)):
+        keeps = "nothing"
     is_readable = np.count_nonzero(law.theta) <= READABLE * task.n or share < SURE or law.plan.has_neurons
     plan = law.plan if is_readable else replace(law.plan, rates=())
     name += "" if law.plan.has_neurons else f" of {counted(int(np.count_nonzero(law.theta)), 'term')}"
     contest.offer(name, task.model(Law, plan, law.theta, keeps, share), OPTIMISER, handicap=handicap)
+
+
+def _share_beyond_noise(subject: Subject, task: Task) -> float:
+    errors = subject.errors(task.train[:: 1 + len(task.train) // 1000])
+    deviations = np.median(np.abs(errors), axis=0) / MEDIAN_OF_A_NORMAL
+    excess = np.sqrt(np.mean(np.maximum(deviations**2 - 3 * subject.noise**2, 0)))
+    error = float(np.nan_to_num(excess, nan=1))
+    return 0.0 if error < task.noise.size else error / task.step
+
+
+def _loses_volume(subject: Subject) -> bool:
+    return bool(-subject.volume_changes.mean() >= subject.volume_changes.std() / 4)
 
 
 def _continued(contest: Contest, network: Law) -> Iterator[None]:
@@ -188,8 +181,5 @@ def _continued(contest: Contest, network: Law) -> Iterator[None]:
     share = network.settings["remainder"] if network.plan.has_neurons else None
     _offer(contest, "the start", law, share)
     if not network.plan.has_neurons:
-        _offer(
-            contest,
-            "the refined start",
-            law._replace(theta=(yield from refined(contest.task, law, MEMORIES[0]))),
-        )
+        theta = yield from refined(contest.task, law, MEMORIES[0])
+        _offer(contest, "the refined start", law._replace(theta=theta))
