@@ -12,7 +12,7 @@ from locsymp.training.auto.task import OPERATIONS_A_SECOND, Work, factorising
 
 RIDGES = 10.0 ** np.arange(-1, -13.1, -0.5)  # relative to the largest singular value
 LARGEST_SUM = 3e4  # of weights times neurons, over the targets; cancelling more would spoil the inverse
-SMALL_LAYER = 200
+SMALL_LAYER, LARGE_LAYER = 200, 1600
 WIDER = 1.6
 
 Rows = tuple[np.ndarray, np.ndarray]  # a design and its target
@@ -71,7 +71,7 @@ def seconds_for(rows: int, columns: int) -> float:
 def most_neurons(rows: int, seconds: float) -> int:
     """How large a layer can grow, if all its fits together may take `seconds`."""
     size = 25
-    while 2 * seconds_for(rows, size + 25) < seconds and size < min(rows, 1600):
+    while 2 * seconds_for(rows, size + 25) < seconds and size < min(rows, LARGE_LAYER):
         size += 25
     return size
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from locsymp.networks.composition import Composition, GeneratingFunction, Map
 from locsymp.training.auto.contest import Contest
-from locsymp.training.auto.ridge import Solution
+from locsymp.training.auto.ridge import LARGE_LAYER, Solution, seconds_for
 from locsymp.training.auto.settings import Settings
 from locsymp.training.auto.task import Task
 from locsymp.training.maps.outer import Outer
@@ -21,6 +21,7 @@ TRIAL_NEURONS = 60  # for each plane
 FURTHER_DEGREES = (4, 5), (6, 7)  # of a change of coordinates
 HOPELESS = 0.3  # of a step's move
 MUCH_BETTER = 2.5
+ENOUGH = 1e-8  # an error of a step
 WORTH_GROWING = 3e4  # times the best error so far, which a small layer may have
 
 
@@ -151,8 +152,19 @@ def _grown(
         finer = yield from sandwich.tuned(solution.about, seconds)
         sandwich = finer if finer.solved(solution.about).error < 0.7 * solution.error else sandwich
     else:
-        return sandwich, solution
+        return sandwich, _enlarged(contest, sandwich, solution)
     return sandwich, sandwich.solved(solution.about)
+
+
+def _enlarged(contest: Contest, sandwich: Sandwich, solution: Solution) -> Solution:
+    """A leading layer that gained up to its largest size gets half as many neurons again, if work is left."""
+    size = 3 * LARGE_LAYER // 2
+    is_limited_by_size = len(solution.weights) == LARGE_LAYER and ENOUGH < solution.error < contest.step_error
+    if is_limited_by_size and contest.task.work.left > 1.5 * seconds_for(sandwich.pairs.starts.size, size):
+        larger = sandwich.solved(sandwich.layer(size, solution.about.frequency))
+        if larger.error < solution.error / 1.5:
+            return larger
+    return solution
 
 
 def _trial(sandwich: Sandwich) -> Generator[None, None, tuple[Sandwich, Solution]]:
