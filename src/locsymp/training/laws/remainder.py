@@ -147,11 +147,9 @@ class _Fitter:
         choices = list(
             product([known, smooth][: 1 + (smooth != known)], self._choices_of_inputs(column, target))
         )
-        known, inputs = (
-            min(choices, key=lambda each: layer(*each, min(150, most), 0.7).error)
-            if len(choices) > 1
-            else choices[0]
-        )
+        if len(choices) > 1:
+            choices.sort(key=lambda each: layer(each[0], each[1], min(150, most), 0.7).error)
+        known, inputs = choices[0]
         best = self.solved((column,), known + list(self._curves(column, inputs, most)))
         if best.error < PRECISE or (len(inputs) == 1 and best.error < math.inf):
             return best
