@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -46,8 +46,12 @@ class Pairs:
         return len(self.steps)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Self:
-        inputs, times = (None if each is None else each[rows] for each in (self.inputs, self.times))
-        return type(self)(self.starts[rows], self.ends[rows], self.steps[rows], inputs, times)
+        parts: dict[str, Any] = {name: None if x is None else x[rows] for name, x in vars(self).items()}
+        return type(self)(**parts)
+
+    def spaced(self, most: int) -> Self:
+        """At most so many, evenly spaced. They no longer continue each other."""
+        return self[:: 1 + len(self) // most]
 
     def continues(self) -> np.ndarray:
         """For each pair, whether it continues the one before."""

@@ -45,6 +45,9 @@ class Scaling:
     def states(self, y: np.ndarray) -> np.ndarray:
         return (y - self.offset) / self.scale
 
+    def in_user_units(self, x: np.ndarray) -> np.ndarray:
+        return x * self.scale + self.offset
+
     def pairs(self, pairs: Pairs) -> Pairs:
         """The pairs in a network's units. Their inputs and times stay in the user's."""
         starts, ends = self.states(pairs.starts), self.states(pairs.ends)

@@ -52,7 +52,7 @@ def evaluate(
 
 def _refutes(model: "Model", data: Dataset, rate: float) -> bool:
     """Whether a model that keeps volume errs by far less than such a change of volume would make it."""
-    pairs = data.validation[:: 1 + len(data.validation) // 1000]
+    pairs = data.validation.spaced(1000)
     if model.keeps == "nothing" or model.drive.size:
         return False
     with warnings.catch_warnings(action="ignore", category=TrustWarning):

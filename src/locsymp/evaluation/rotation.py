@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from locsymp.data.wrapping import wrapped
+
 FEWEST_TURNS, FEWEST_CURVES = 30, 3
 AGREEMENT = 1e-3  # between the halves of an orbit; those of a chaotic one differ by more
 LARGEST_GAP = 0.25  # of a turn, between the points of a curve that goes all the way round
@@ -49,10 +51,7 @@ def _about_a_centre(orbits: Sequence[np.ndarray], period: float | None) -> Polar
     """That of the smallest orbit. Phases are taken in the coordinates that make the inner orbits round."""
 
     def near(points: np.ndarray, centre: np.ndarray) -> np.ndarray:
-        offsets = points - centre
-        if period:
-            offsets[:, 0] -= period * np.round(offsets[:, 0] / period)
-        return offsets
+        return wrapped(points - centre, {0: period} if period else {})
 
     widths = np.vstack([near(each, orbits[0][0]) for each in orbits]).std(axis=0) + 1e-300
     by_size = sorted(orbits, key=lambda each: np.sum(near(each, each[0]).var(axis=0) / widths**2))

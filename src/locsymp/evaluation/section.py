@@ -43,12 +43,12 @@ def section(model: "Model", evaluation: Evaluation) -> Section | None:
     records = [each[:MOST_TURNS].trajectories()[0] for each in long[:: 1 + (len(long) - 1) // MOST_ORBITS]]
     with warnings.catch_warnings(action="ignore", category=TrustWarning):
         predicted = [_orbit(model, each) for each in records]
-    others = data.train.starts[:: 1 + len(data.train) // 20_000] if len(records) < len(pairs) else none
+    others = data.train.spaced(20_000).starts if len(records) < len(pairs) else none
     return Section([each.states for each in records], predicted, others, planes(data))
 
 
 def _jumps(data: Dataset) -> bool:
-    pairs = data.train[:: 1 + len(data.train) // 1000]
+    pairs = data.train.spaced(1000)
     is_even = np.ptp(pairs.steps) < 1e-6 * pairs.steps[0]
     return bool(is_even and np.median(Spread(data).error(pairs.ends, pairs.starts)) > FAR_STEP)
 
@@ -62,7 +62,7 @@ def _orbit(model: "Model", record: Trajectory) -> np.ndarray:
 
 def planes(data: Dataset) -> list[tuple[int, int]]:
     """Neighbouring columns or the two halves, whichever the states turn in. An angle comes first."""
-    spread, pairs, half = Spread(data), data.train[:: 1 + len(data.train) // 10_000], (data.n + 1) // 2
+    spread, pairs, half = Spread(data), data.train.spaced(10_000), (data.n + 1) // 2
     starts, ends = (spread.shares(each, spread.centre) for each in (pairs.starts, pairs.ends))
     swept = np.abs(starts.T @ ends - ends.T @ starts)
     layouts = (

@@ -75,7 +75,7 @@ def _clear_rate(estimates: list[_Estimate]) -> float | None:
 def _coarse_pairs(data: Dataset) -> Pairs:
     """A limited number of pairs, over several steps where single ones move little against the noise."""
     parts = [data.train, data.validation]
-    scale = np.maximum(data.train.starts[:: 1 + len(data.train) // _MOST_PAIRS].std(axis=0), 1e-300)
+    scale = np.maximum(data.train.spaced(_MOST_PAIRS).starts.std(axis=0), 1e-300)
     scale[list(data.angles)] = np.array(list(data.angles.values())) / math.tau
     runs = [np.cumsum(~part.continues()) for part in parts]
     clocks = [np.append(0, np.cumsum(part.steps)) for part in parts]

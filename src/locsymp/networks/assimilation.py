@@ -114,7 +114,7 @@ class _Record:
         nearest = np.argsort(np.sum((known - model.scaling.states(latest))[:, is_known] ** 2, axis=1))[
             : 4 * GUESSES : 4
         ]
-        return np.where(is_known, latest, known[nearest] * model.scaling.scale + model.scaling.offset)
+        return np.where(is_known, latest, model.scaling.in_user_units(known[nearest]))
 
     def _fitted(self, guess: np.ndarray, count: int) -> tuple[np.ndarray, float]:
         model, scale = self.model, self.model.scaling.scale

@@ -69,7 +69,7 @@ class Section:
         model, points, limits = self.model, np.concatenate(self._parts), []
         known = self.forecast.start.reshape(-1, model.n)
         if model.coverage:
-            known = np.vstack([known, model.coverage.landmarks * model.scaling.scale + model.scaling.offset])
+            known = np.vstack([known, model.scaling.in_user_units(model.coverage.landmarks)])
         for values, column in zip(points.T, self.axes, strict=False):
             if period := model.angles.get(column):
                 is_centred = -period / 2 <= known[:, column].min() < 0 and known[:, column].max() < period / 2

@@ -47,7 +47,7 @@ def training_states(model: Model, count: int) -> np.ndarray:
     apart = wrapped(known - np.median(known, axis=0), dict.fromkeys(model.angles, 2 * np.pi))
     order = np.argsort(np.linalg.norm(apart, axis=1))
     chosen = known[order[((np.arange(count) + 0.5) * len(known) / count).astype(int)]]
-    return chosen * model.scaling.scale + model.scaling.offset
+    return model.scaling.in_user_units(chosen)
 
 
 def stored_states(sheet: Sheet, row: int | None, time: float | None) -> Start:

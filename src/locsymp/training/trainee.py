@@ -149,7 +149,7 @@ class Trainee:
     def losses(self, theta: np.ndarray, most: int | None = PAIRS_FOR_CURVES) -> list[float]:
         """On the training and the validation data, or on evenly spaced pairs of them beyond `most`."""
         both = self.train, self.validation
-        return [self.loss(theta, pairs[:: 1 + len(pairs) // most] if most else pairs) for pairs in both]
+        return [self.loss(theta, pairs.spaced(most) if most else pairs) for pairs in both]
 
     def model(self, theta: np.ndarray) -> Model:
         network = copy.deepcopy(self.network)

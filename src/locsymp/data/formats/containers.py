@@ -15,7 +15,7 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 from scipy.io.matlab import MatlabOpaque, MatReadWarning, matfile_version, varmats_from_mat
 
-from locsymp.data.formats.labelled import Variable, Variables, labelled_table
+from locsymp.data.formats.labelled import Variable, Variables, axis_sizes, labelled_table
 from locsymp.data.formats.packing import attribute, unpacked
 from locsymp.data.formats.pairs import are_pairs, pairs_table
 from locsymp.data.formats.stored import Arrays, stored_table
@@ -135,7 +135,7 @@ def _axes(node: h5py.Dataset) -> tuple[str, ...]:
 def _with_axes(variables: Variables) -> Variables:
     """Those whose axes are known. A bare array (T,) runs along the one axis of its name or length."""
     known = {name: each for name, each in variables.items() if all(each.axes)}
-    sizes = {axis: n for each in known.values() for axis, n in zip(each.axes, each.values.shape, strict=True)}
+    sizes = axis_sizes(known)
     for name, each in variables.items():
         axes = [axis for axis, size in sizes.items() if each.values.shape == (size,)]
         if name not in known and (name in axes or len(axes) == 1):

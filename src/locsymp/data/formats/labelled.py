@@ -43,12 +43,16 @@ def xarray_variables(given: Any) -> Variables:
     return variables
 
 
+def axis_sizes(variables: Variables) -> dict[str, int]:
+    return {
+        axis: n for each in variables.values() for axis, n in zip(each.axes, each.values.shape, strict=True)
+    }
+
+
 def labelled_table(variables: Variables, source: str, kind: str, options: Options) -> Table | None:
     """One row for each body and time, or None if no axis is evidently the time."""
     clock = _clock(variables, options)
-    sizes = {
-        axis: n for each in variables.values() for axis, n in zip(each.axes, each.values.shape, strict=True)
-    }
+    sizes = axis_sizes(variables)
     if (along := _time_axis(variables, clock, sizes)) is None:
         return None
     moving = {name: each for name, each in variables.items() if along in each.axes}

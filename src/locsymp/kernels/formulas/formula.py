@@ -234,3 +234,9 @@ class Values:
     def neurons(self, layer: Neurons, arguments: Sequence[Any]) -> Sequence[Any]:
         hidden = np.sin(np.stack(np.broadcast_arrays(*arguments), -1) @ layer.frequencies.T + layer.phases)
         return list(np.moveaxis(hidden @ (layer.directions * self.weights[layer.weights]), -1, 0))
+
+
+def tabulated(formulas: Iterable[Formula], states: np.ndarray, weights: Any = ()) -> np.ndarray:
+    """A column for each formula, constant ones too, at `states` (N, variables)."""
+    values = Values(np, states.T, weights)
+    return np.column_stack([values(each) * np.ones(len(states)) for each in formulas])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from locsymp.kernels.formulas.formula import Formula, Neurons, in_order
+from locsymp.kernels.formulas.formula import ONE, STEP, Formula, Neurons, in_order, variable
 
 # From the most structure to the least. A density is volume in other coordinates; friction loses volume.
 KEEPS = ("symplectic", "volume", "density", "friction", "nothing")
@@ -36,6 +36,13 @@ class Piece(NamedTuple):
     moved: tuple[int, ...]
     moves: tuple[Formula, ...]
     is_implicit: bool = False
+
+
+def there_and_back(columns: Sequence[int], there: Sequence[Formula], back: Sequence[Formula]) -> Piece:
+    """Puts the `columns` at `there` for the step 1, and at `back` for -1. A frame takes no other step."""
+    is_there = (STEP + 1) * 0.5
+    ends = zip(there, back, columns, strict=True)
+    return Piece(tuple(columns), tuple(is_there * a + (ONE - is_there) * b - variable(c) for a, b, c in ends))
 
 
 @dataclass(frozen=True, eq=False)

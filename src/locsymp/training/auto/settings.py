@@ -6,6 +6,7 @@ from typing import Any, Self
 from locsymp.data.dataset import Dataset
 from locsymp.errors import InputError, one_of, positive_number, whole_number
 from locsymp.kernels.formulas.formula import Formula
+from locsymp.networks.catalogue import COMPOSITIONS
 from locsymp.networks.model import Model
 from locsymp.training.auto.architectures import architectures_for
 from locsymp.training.auto.candidate import Candidate
@@ -16,7 +17,6 @@ from locsymp.training.start import OF_FORMULAS
 from locsymp.training.trainee import backend_name
 
 MOST_WEIGHTS_IN_A_GRAM_MATRIX = 8000
-FORMULAS = ("law", "map", "generating")
 
 
 @dataclass(frozen=True)
@@ -74,22 +74,18 @@ def _methods(
     )
     of_formulas = [f"model.{key}" for key in given if key in OF_FORMULAS and model[key] is not False]
     of_formulas += ["data.inputs"] * bool(data.input_names) + ["data.period"] * bool(data.period)
-    if name not in ("auto", *FORMULAS):
+    if name not in ("auto", *COMPOSITIONS):
         of_networks = [f"start={name}" if start else f"model={name}"]
-    if of_networks and (of_formulas or name in FORMULAS):
+    if of_networks and (of_formulas or name in COMPOSITIONS):
         raise InputError(
             f"{of_networks[0]} is for neural networks, and {[*of_formulas, f'model={name}'][0]} for laws, "
             f"generating functions and maps. Leave one of them out; model=auto then chooses."
         )
-    return (
-        ("shears",)
-        if of_networks
-        else (name,)
-        if name in FORMULAS
-        else FORMULAS
-        if of_formulas
-        else (*FORMULAS, "shears")
-    )
+    if of_networks:
+        return ("shears",)
+    if name in COMPOSITIONS:
+        return (name,)
+    return (*COMPOSITIONS,) if of_formulas else (*COMPOSITIONS, "shears")
 
 
 def _terms(given: Any, task: Task) -> list[Formula]:

@@ -127,7 +127,7 @@ class Subject:
     @cached_property
     def volume_changes(self) -> np.ndarray:
         """The logarithm of a step's determinant, at some training states."""
-        pairs = self.task.train[:: 1 + len(self.task.train) // 200]
+        pairs = self.task.train.spaced(200)
         slopes = [
             self.step(pairs, pairs.starts + each) - self.step(pairs, pairs.starts - each)
             for each in 100 * NUDGE * np.eye(self.task.n)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 import torch
@@ -47,10 +46,6 @@ class DrivenPairs(Pairs):
     """With the columns (N, 4 size) that the drive gives each step."""
 
     drive: np.ndarray = field(kw_only=True)
-
-    def __getitem__(self, rows: slice | np.ndarray) -> Self:
-        parts = {name: None if each is None else each[rows] for name, each in vars(self).items()}
-        return type(self)(**parts)  # type: ignore[arg-type]
 
 
 def factorising(rows: int, columns: int) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from locsymp.data.dataset import Pairs
 from locsymp.data.velocities import DEGREE, completed
-from locsymp.kernels.formulas.formula import Formula, Values
+from locsymp.kernels.formulas.formula import Formula, tabulated
 from locsymp.training.auto.noise import Noise
 from locsymp.training.auto.steps import Steps
 from locsymp.training.auto.task import DrivenPairs, Task
@@ -108,8 +108,7 @@ def _smoothed(task: Task, law: Split, scaled: DrivenPairs, given: Pairs) -> Pair
 
     def with_rates(old: np.ndarray, new: np.ndarray) -> np.ndarray:
         """The positions' own rates, since any multiple of them would serve the law as well."""
-        values = Values(np, np.hstack([new, scaled.drive]).T, law.theta)
-        rates = np.column_stack([values(rate) * np.ones(len(new)) for rate in law.plan.rates[:half]])
+        rates = tabulated(law.plan.rates[:half], np.hstack([new, scaled.drive]), law.theta)
         return np.hstack([old[:, :half], rates * task.scaling.scale[:half] / task.scaling.time_scale])
 
     starts, ends = with_rates(given.starts, starts), with_rates(given.ends, ends)

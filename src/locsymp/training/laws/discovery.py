@@ -160,9 +160,8 @@ class Discovery:
         """With the terms that change volume joined in twos whose divergences cancel."""
         targets = self._changing_volume()
         joint, found = sum(targets, ()), [term for target in targets for term in self.fits[target].terms]
-        if (
-            len(joint) <= 4
-        ):  # one orbit may fit several laws, of which another may be the one that keeps volume
+        # One orbit may fit several laws, of which another may be the one that keeps volume.
+        if len(joint) <= 4:
             rank = max(term.rank for term in found)
             found += [term for target in targets for term in self._candidates(target) if term.rank <= rank]
         planar = _planar(

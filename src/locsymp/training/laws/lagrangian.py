@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from locsymp.kernels.formulas.formula import ONE, STEP, ZERO, Formula, Values, total, variable, weight
-from locsymp.kernels.formulas.plan import Piece, Plan
+from locsymp.kernels.formulas.plan import Piece, Plan, there_and_back
 from locsymp.training.auto.task import factorising
 from locsymp.training.laws.dictionary import dictionary
 from locsymp.training.laws.discovery import EXACT, Discovery
@@ -94,21 +94,16 @@ def lagrangian(found: Discovery, with_friction: bool, price: float) -> Split | N
         _momenta(parts, [ONE if i == j else ZERO for j in range(len(rates))]) for i in range(len(rates))
     ]
     inner = _solved(inertia, [variable(v) for v in velocities])
-    is_there = (STEP + 1) * 0.5
     back = [
         rate * (1 / each) - (speed - variable(v))
         for rate, each, speed, v in zip(inner, paces, speeds, velocities, strict=True)
-    ]
-    moves = [
-        is_there * p + (ONE - is_there) * b - variable(v)
-        for p, b, v in zip(_momenta(parts, rates), back, velocities, strict=True)
     ]
     flow = Piece(
         positions + velocities,
         tuple(each * STEP for each in (*inner, *_forces(parts, positions, inner))),
         True,
     )
-    plan = Plan((flow,), [], frame=(Piece(velocities, tuple(moves)),))
+    plan = Plan((flow,), [], frame=(there_and_back(velocities, _momenta(parts, rates), back),))
     keeps = "friction" if any(part.kind in ("friction", "drag") for part, _ in parts) else "density"
     return Split(composition_for(task, plan, theta, float(np.sqrt(choice.squares / len(rows)))), theta, keeps)
 

@@ -30,7 +30,7 @@ class Paths:
         )
         self.up_to_nodes = legendre.legval(roots, antiderivatives).T
         most = NOISY_NEIGHBOURS if task.noise.size else NEIGHBOURS
-        inner, rougher = (self._interpolated(count) for count in (most, most - 2))
+        inner, rougher = self._interpolated(most), self._interpolated(most - 2, spare=1)
         self.doubt = np.where(
             sum(positions(pairs)) > 1, _size(inner - rougher), _size(self.moves.T[:, None]) * pairs.steps / 8
         )
@@ -120,11 +120,11 @@ class Paths:
         )
         return rows.reshape(len(target) * len(self.pairs), rows.shape[2])
 
-    def _interpolated(self, most: int) -> np.ndarray:
-        """By Lagrange's polynomial through up to `most` samples around each pair."""
+    def _interpolated(self, most: int, spare: int = 0) -> np.ndarray:
+        """By Lagrange's polynomial through up to `most` samples around each pair, leaving `spare` unused."""
         pairs, (before, remaining) = self.pairs, positions(self.pairs)
         samples = before + remaining + 1
-        counts = np.maximum(2, np.minimum(most, samples - (most % NEIGHBOURS % NOISY_NEIGHBOURS > 0)))
+        counts = np.maximum(2, np.minimum(most, samples - spare))
         clock, states = (
             np.append(0, np.cumsum(pairs.steps)),
             np.empty((self.task.n, len(self.nodes), len(pairs))),

@@ -169,7 +169,7 @@ def _bodies(task: Task, positions: Columns, velocities: Columns) -> tuple[Column
     """
     if len(positions) in (2, 3):
         return positions, velocities
-    pairs = task.data.train[:: 1 + len(task.data.train) // 1000]
+    pairs = task.data.train.spaced(1000)
     for size in (size for size in (3, 2) if len(positions) % size == 0):
         q, v = np.reshape(positions, (-1, size)), np.reshape(velocities, (-1, size))
         before, after = (

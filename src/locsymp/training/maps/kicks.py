@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locsymp.kernels.formulas.formula import STEP, Formula, Values, total, variable, weight
+from locsymp.kernels.formulas.formula import STEP, Formula, tabulated, total, variable, weight
 from locsymp.kernels.formulas.plan import Piece, Plan
 from locsymp.training.auto.task import DrivenPairs, Task, factorising
 from locsymp.training.laws.dictionary import RANKS, dictionary
@@ -36,7 +36,7 @@ def kicks(
 
     def kick(column: int, moved: frozenset[int]) -> _Kick:
         states = np.where(np.isin(columns, list(moved)), pairs.ends, pairs.starts)
-        values, moves = Values(np, np.hstack([states, pairs.drive]).T), (pairs.ends - pairs.starts)[:, column]
+        states, moves = np.hstack([states, pairs.drive]), (pairs.ends - pairs.starts)[:, column]
         floor, others = len(moves) * EXACT**2, [each for each in range(variables.count) if each != column]
         for rank in RANKS[1:]:
             terms = [
@@ -45,9 +45,7 @@ def kicks(
             shapes = [term.shapes[0] for term in terms] + [variable(column)] * (
                 with_friction and column not in task.periodic
             )
-            selection = Selection(
-                np.column_stack([values(each) * np.ones(len(moves)) for each in shapes]), moves, floor
-            )
+            selection = Selection(tabulated(shapes, states), moves, floor)
             ranks = np.array([term.rank for term in terms] + [3])[: len(shapes)]
             choice = selection.best(
                 max(PRICE, least_price(len(moves))) * (1 + 0.1 * ranks), [], min(MOST_TERMS, len(moves) // 4)

@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from locsymp.kernels.formulas.formula import ONE, STEP, Formula, product, total, variable, weight
-from locsymp.kernels.formulas.plan import Piece
+from locsymp.kernels.formulas.plan import Piece, there_and_back
 from locsymp.training.auto.task import Task
 from locsymp.training.maps.outer import Outer
 
@@ -55,7 +55,7 @@ def smooth_shapes(task: Task, columns: Iterable[int], degrees: Iterable[int]) ->
 
 
 def affine(matrix: np.ndarray, centre: np.ndarray) -> Piece:
-    """y ↦ matrix (y - centre) for the step 1, and its inverse for -1. A frame takes no other."""
+    """y ↦ matrix (y - centre), as a piece of a frame."""
     state = [variable(column) for column in range(len(centre))]
     there = [
         total((y - shift) * entry for y, shift, entry in zip(state, centre, row, strict=True))
@@ -65,9 +65,7 @@ def affine(matrix: np.ndarray, centre: np.ndarray) -> Piece:
         total(y * entry for y, entry in zip(state, row, strict=True)) + shift
         for row, shift in zip(np.linalg.inv(matrix), centre, strict=True)
     ]
-    is_there = (STEP + 1) * 0.5
-    moves = (is_there * a + (ONE - is_there) * b - y for a, b, y in zip(there, back, state, strict=True))
-    return Piece(tuple(range(len(centre))), tuple(moves))
+    return there_and_back(range(len(centre)), there, back)
 
 
 def shear(column: int, rate: Formula) -> Piece:

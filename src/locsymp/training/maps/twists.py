@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from locsymp.kernels.formulas.formula import Values, variable
+from locsymp.kernels.formulas.formula import Values, tabulated, variable
 from locsymp.kernels.formulas.runner import NUDGE
 from locsymp.training.auto.task import DrivenPairs, Task
 from locsymp.training.maps.descent import least_squares
@@ -51,7 +51,7 @@ def _twisted(task: Task, outer: Outer, pairs: DrivenPairs, planes: list[tuple[in
     is_slight = n > 2 and (np.abs(turns.sum(axis=0)) > SLIGHT_TWIST * np.abs(turns).sum(axis=0)).all()
     centred = [radius - float(np.mean(values(radius))) for radius in radii]
     shapes = monomials(centred, range(1 if is_slight else TWISTING + 1 if n == 2 else 2))
-    design = np.column_stack([values(each) * np.ones(len(pairs)) for each in shapes])
+    design = tabulated(shapes, starts)
     angles = [
         _advance(turn, values(radius), design) / task.step
         for turn, radius in zip(turns.T, radii, strict=True)
@@ -65,7 +65,7 @@ def along_angles(task: Task, pairs: DrivenPairs, form: np.ndarray) -> Outer:
     angles = sorted(task.data.angles)
     others = [column for column in range(task.n) if column not in angles]
     shapes = smooth_shapes(task, others, range(TWISTING + 1 if len(others) == 1 else 2))
-    design = np.column_stack([Values(np, pairs.starts.T)(each) * np.ones(len(pairs)) for each in shapes])
+    design = tabulated(shapes, pairs.starts)
     rates = np.linalg.lstsq(design, (pairs.ends - pairs.starts)[:, angles] / task.step)[0].T
     weights = Weights(Outer(task.n, form, np.zeros(0)))
     before, after = (

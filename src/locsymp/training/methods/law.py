@@ -165,7 +165,7 @@ def _offer(
 
 
 def _share_beyond_noise(subject: Subject, task: Task) -> float:
-    errors = subject.errors(task.train[:: 1 + len(task.train) // 1000])
+    errors = subject.errors(task.train.spaced(1000))
     deviations = np.median(np.abs(errors), axis=0) / MEDIAN_OF_A_NORMAL
     excess = np.sqrt(np.mean(np.maximum(deviations**2 - 3 * subject.noise**2, 0)))
     error = float(np.nan_to_num(excess, nan=1))
