@@ -1,5 +1,7 @@
 """Laws are held to the equations that made their data."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import sympy
@@ -159,3 +161,18 @@ def test_a_law_goes_on_from_a_start():
 def test_what_cannot_work_is_refused(options, message):
     with pytest.raises(locsymp.InputError, match=message):
         fitted(orbits(law_of(["b", "-a", "a"], list("abc")), box(2, 3), TIMES), TIMES, **options)
+
+
+def test_a_law_of_many_large_terms_is_not_taken_for_a_series():
+    names, force = list("abcuvw"), "({0}) + ({0})**2/4 + ({0})**3/2"
+    pulls = [force.format(stretch) for stretch in ("a", "b - a", "c - b", "-c")]
+    rates = [*"uvw", *(f"{right} - ({left})" for left, right in pairwise(pulls))]
+    model = fitted(orbits(law_of(rates, names), box(20, 6) / 2, TIMES), TIMES, names=names, model="law")
+    assert_equations(model, rates, 1e-6)
+
+
+def test_neurons_learn_a_force_beside_a_damping_that_is_not_linear():
+    rate = law_of(["b", "-atan(2*a) - 0.03*(1 + a**2)*b"], ["a", "b"])
+    model = fitted(orbits(rate, 1.2 * box(15, 2, seed=1), 0.1 * np.arange(101)), tau=0.1, model="law")
+    assert model.keeps == "friction"
+    assert worst(model, orbits(rate, box(4, 2, seed=2), 0.1 * np.arange(200))) < 5e-5

@@ -179,13 +179,14 @@ class Discovery:
     @property
     def is_series(self) -> bool:
         """Whether its terms only approximate something else: many are large, and yet the last adds little."""
-        for target, fit in self.fits.items() if not self.task.noise.size else ():
-            terms = list(fit.terms)
-            if len(terms) > MOST_LARGE and len(self._chosen(target, terms, price=SHARP).terms) < len(terms):
-                parts = self.paths.design(terms, target) * np.ravel(list(fit.terms.values()))
+        for target, fit in self.fits.items():
+            if len(fit.terms) > MOST_LARGE and not self.task.noise.size:
+                design, moves = self.paths.design(list(fit.terms), target), self.paths.target(target)
+                parts = design * np.ravel(list(fit.terms.values()))
+                large = np.linalg.norm(parts, axis=0) > LARGE * np.linalg.norm(parts.sum(axis=1))
                 if (
-                    np.sum(np.linalg.norm(parts, axis=0) > LARGE * np.linalg.norm(parts.sum(axis=1)))
-                    > MOST_LARGE
+                    large.sum() > MOST_LARGE
+                    and Selection(design, moves, len(moves) * EXACT**2).least_gain() < SHARP
                 ):
                     return True
         return False

@@ -223,6 +223,8 @@ def with_remainder(
     for target, fit in found.fits.items():
         if target in targets and found.task.work.left > 0:
             known = list(core.fits[target].terms) if target in core.fits else []
+            if keeps_volume:  # then the neurons cannot stand in for a damping
+                known += [term for term in fit.terms if not term.keeps_volume and term not in known]
             solutions = yield from fitter.best(target, known, seconds * len(target) / sum(map(len, targets)))
             if np.mean([each.error for each in solutions.values()]) < fitter.error_of(target, fit.terms):
                 fits |= {columns: each.about for columns, each in solutions.items()}

@@ -56,6 +56,11 @@ class Selection:
     def weights(self, columns: list[int]) -> np.ndarray:
         return np.linalg.lstsq(self.design[:, columns], self.target, rcond=1e-14)[0] / self.sizes[columns]
 
+    def least_gain(self) -> float:
+        """By how much the least useful of all the columns lowers the logarithm, beside the others."""
+        squares, losses = self._losses(list(range(len(self.sizes))))
+        return math.log1p(losses.min() / (squares + self.floor))
+
     def pruned(self, prices: np.ndarray, start: Sequence[int], most: int = 10**9) -> Choice:
         """The best choice on the way from `start` down to a few columns."""
         columns, choices = self._independent(start), [Choice([], float(self.target @ self.target))]
