@@ -40,12 +40,12 @@ from support import (
 )
 
 import locsymp
+from locsymp.backends import gram
+from locsymp.backends.workers import in_order, threads
 from locsymp.cli.main import main as command
+from locsymp.search.methods.neural.stages import Progress
 from locsymp.systems.rigid_body import field
-from locsymp.training import gram
-from locsymp.training.auto.stages import Progress
 from locsymp.training.train import check, train
-from locsymp.training.workers import in_order, threads
 
 TURNS = 5
 RATE = 1e-3

@@ -15,7 +15,7 @@ import numpy as np
 from support import heading, main, on_one_core, row, seconds
 
 import locsymp
-from locsymp.networks.model import Model
+from locsymp.models.model import Model
 
 TURNS = 5
 TAU = 0.25

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from locsymp.kernels.formulas.formula import Neurons, Values
-from locsymp.kernels.formulas.plan import EXACT, MOST_ITERATIONS, SETTLED, Piece
-from locsymp.networks.composition import Composition
+from locsymp.formulas.formula import Neurons, Values
+from locsymp.formulas.plan import EXACT, MOST_ITERATIONS, SETTLED, Piece
+from locsymp.models.composition import Composition
 
 jax.config.update("jax_enable_x64", True)
 

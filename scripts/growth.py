@@ -21,11 +21,11 @@ from peak import operations_of_an_epoch
 from support import configure, first_candidate, heading, main, on_one_core, row, seconds
 
 import locsymp
+from locsymp.backends import levenberg
+from locsymp.backends.workers import threads
 from locsymp.data.arrays import dataset_from_arrays
 from locsymp.data.dataset import Dataset
-from locsymp.training import levenberg
 from locsymp.training.train import check, train
-from locsymp.training.workers import threads
 
 TURNS = 30  # the best counts, since sizes in processes of their own cannot take turns
 

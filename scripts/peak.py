@@ -4,9 +4,9 @@ import numpy as np
 from numba import njit
 from support import seconds
 
+from locsymp.backends.trainee import Trainee
 from locsymp.kernels.machine import aligned_zeros
 from locsymp.kernels.simd import wide
-from locsymp.training.trainee import Trainee
 
 SIGMOID = 17  # operations as the kernel takes them; the division counts as one
 ADAM = 13  # for each weight: 3 for the mean, 4 for the square, and 6 for the move with its root and division

@@ -17,10 +17,10 @@ from locsymp.data.dataset import Dataset
 from locsymp.evaluation import evaluate
 from locsymp.runs.compose import Composer, plain, without_hydra
 from locsymp.runs.search_path import config_loader
+from locsymp.search.methods.neural.architectures import architectures_for
+from locsymp.search.methods.neural.candidate import Candidate
+from locsymp.search.methods.neural.stages import Round, rounds_of
 from locsymp.systems import System, build_system, sample
-from locsymp.training.auto.architectures import architectures_for
-from locsymp.training.auto.candidate import Candidate
-from locsymp.training.auto.stages import Round, rounds_of
 from locsymp.training.train import check, train
 
 

@@ -7,9 +7,9 @@ from locsymp.errors import InputError, TrustWarning
 
 if TYPE_CHECKING:
     from locsymp.data.files import read
+    from locsymp.models.storage import load
     from locsymp.networks.locsymp import LocSympNet, SymLocSympNet
     from locsymp.networks.oblique import ObliqueNet
-    from locsymp.networks.storage import load
     from locsymp.networks.sympnets import GSympNet, LASympNet
     from locsymp.networks.vpnn import VPNN
     from locsymp.training.datamodules import FileDataModule, SystemDataModule
@@ -39,7 +39,7 @@ _HOMES = {
     "LocSympNet": "networks.locsymp",
     "SymLocSympNet": "networks.locsymp",
     "ObliqueNet": "networks.oblique",
-    "load": "networks.storage",
+    "load": "models.storage",
     "GSympNet": "networks.sympnets",
     "LASympNet": "networks.sympnets",
     "VPNN": "networks.vpnn",

@@ -7,7 +7,7 @@ import pytest
 
 from locsymp import ObliqueNet
 from locsymp.cli.main import main
-from locsymp.networks.model import Model
+from locsymp.models.model import Model
 
 
 @pytest.fixture(autouse=True)

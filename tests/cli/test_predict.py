@@ -13,8 +13,8 @@ import locsymp
 from locsymp.cli.main import main
 from locsymp.data.coverage import Coverage
 from locsymp.data.scaling import Scaling
+from locsymp.models.model import Model
 from locsymp.networks.catalogue import NETWORKS, build
-from locsymp.networks.model import Model
 from locsymp.prediction import forecast
 
 STARTS = np.array([[-0.5, 0.25], [0.125, 1.0], [0.75, -0.5]])

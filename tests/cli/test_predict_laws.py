@@ -9,13 +9,13 @@ from PIL import Image
 
 from locsymp.cli.main import main
 from locsymp.data.coverage import Coverage
-from locsymp.networks.composition import Map
-from locsymp.networks.drive import Drive
+from locsymp.models.composition import Map
+from locsymp.models.drive import Drive
 from locsymp.prediction import forecast, section
-from tests.networks.plans import composition, forced, oscillator, pushed, swing
+from tests.models.plans import composition, forced, oscillator, pushed, swing
 
 GRID = 0.25 * np.arange(61)
-CUSTOM = Path(__file__).parents[1] / "networks" / "stored" / "format_2" / "custom.safetensors"
+CUSTOM = Path(__file__).parents[1] / "models" / "stored" / "format_2" / "custom.safetensors"
 
 
 @pytest.fixture(autouse=True)

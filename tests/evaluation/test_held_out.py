@@ -9,7 +9,7 @@ import pytest
 from locsymp.data.choosing import for_choosing
 from locsymp.data.dataset import Dataset, Pairs, Trajectory
 from locsymp.evaluation import evaluate, held_out
-from locsymp.networks.drive import Drive
+from locsymp.models.drive import Drive
 from tests.systems.support import ClosedForm, rotation
 
 

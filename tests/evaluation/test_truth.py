@@ -5,7 +5,7 @@ import pytest
 
 import locsymp
 from locsymp.evaluation import evaluate
-from locsymp.networks.model import Model
+from locsymp.models.model import Model
 from locsymp.training.train import train
 from tests.systems.support import ClosedForm, prepare, rotation
 

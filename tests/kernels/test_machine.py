@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from locsymp.backends.torch_backend import TorchBackend
 from locsymp.kernels.adam import update
 from locsymp.kernels.machine import CACHED_BYTES, Machine
 from locsymp.kernels.simd import NARROW_BYTES
 from locsymp.networks.layers import ACTIVATIONS
-from locsymp.training.torch_backend import TorchBackend
 from tests.networks.support import COMPILED, flat, networks, randomised
 
 TOLERANCES = {"float64": 1e-11, "float32": 3e-4}

@@ -7,7 +7,7 @@ from torch.nn.utils import parameters_to_vector
 
 from locsymp.networks.catalogue import NETWORKS, build, settings_of
 from locsymp.networks.layers import ACTIVATIONS
-from tests.networks.plans import KINDS, Driven, composition
+from tests.models.plans import KINDS, Driven, composition
 
 COMPILED = ["locsymp", "symlocsymp", "oblique", "vpnn"]
 

@@ -5,8 +5,8 @@ import torch
 
 import locsymp
 from locsymp import InputError
+from locsymp.models.model import Model
 from locsymp.networks.catalogue import NETWORKS, build
-from locsymp.networks.model import Model
 from tests.networks.support import flat, randomised, states, step_for
 
 

@@ -8,7 +8,7 @@ from hypothesis.strategies import data
 from numpy.testing import assert_allclose
 
 from locsymp.networks.catalogue import NETWORKS, settings_of
-from tests.networks.plans import KINDS
+from tests.models.plans import KINDS
 from tests.networks.support import declaring, networks, randomised, states, step_for
 
 

@@ -7,14 +7,14 @@ import torch
 
 from locsymp.cli.main import main
 from locsymp.data.scaling import Scaling
-from locsymp.kernels.formulas.formula import STEP, variable, weight
-from locsymp.kernels.formulas.plan import Piece, Plan, composed
+from locsymp.formulas.formula import STEP, variable, weight
+from locsymp.formulas.plan import Piece, Plan, composed
+from locsymp.models.composition import Law
+from locsymp.models.drive import Drive
+from locsymp.models.model import Model
 from locsymp.networks.catalogue import NETWORKS, build, settings_of
-from locsymp.networks.composition import Law
-from locsymp.networks.drive import Drive
 from locsymp.networks.layers import ACTIVATIONS
-from locsymp.networks.model import Model
-from tests.networks.plans import KINDS, TAU, UNITS, a, composition, forced, oscillator
+from tests.models.plans import KINDS, TAU, UNITS, a, composition, forced, oscillator
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 onnx = pytest.importorskip("onnx")

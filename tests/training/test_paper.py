@@ -3,8 +3,8 @@ import pytest
 import torch
 
 from locsymp import InputError
+from locsymp.backends import adam
 from locsymp.networks.catalogue import build
-from locsymp.training import adam
 from locsymp.training.train import check, train
 from tests.networks.support import flat
 from tests.systems.support import prepare

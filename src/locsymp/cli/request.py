@@ -11,8 +11,8 @@ from locsymp.data.files import source_files
 from locsymp.data.matching import listed
 from locsymp.data.options import Options
 from locsymp.errors import InputError, positive_number, whole_number
+from locsymp.models.signal import Signal
 from locsymp.networks.flow import refuse_inputs
-from locsymp.networks.signal import Signal
 from locsymp.prediction import schedule, starts
 from locsymp.prediction.forecast import Forecast, Rollout, Timetable
 from locsymp.prediction.sheets import Calendar, Sheet

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 from locsymp.errors import InputError
 
 if TYPE_CHECKING:
-    from locsymp.networks.model import Model
+    from locsymp.models.model import Model
 
 
 def stored_model(path: str, remedy: str) -> "Model":
     """`remedy` says what to do instead with a network of the user's own."""
-    from locsymp.networks.storage import NeedsItsClass, load
+    from locsymp.models.storage import NeedsItsClass, load
 
     try:
         return load(path)

@@ -73,12 +73,12 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _carry_out(argv: list[str], args: argparse.Namespace) -> None:
+    from locsymp.backends.targets import importable
     from locsymp.runs.compose import without_hydra
     from locsymp.runs.grid import expand
     from locsymp.runs.keys import refuse_unread_keys
     from locsymp.runs.overrides import admitted
     from locsymp.runs.search_path import config_loader
-    from locsymp.training.targets import importable
 
     flags = [word for word in argv if word not in args.overrides]
     main_folder = _folder("--config-path", args.config_path, Path(sys.argv[0]).parent) or CONF

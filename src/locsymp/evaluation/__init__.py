@@ -17,7 +17,7 @@ from locsymp.evaluation.volume import volume_change
 from locsymp.systems import System
 
 if TYPE_CHECKING:
-    from locsymp.networks.model import Model
+    from locsymp.models.model import Model
 
 __all__ = ["Evaluation", "evaluate"]
 

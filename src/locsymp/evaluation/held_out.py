@@ -14,7 +14,7 @@ from locsymp.evaluation.measures import envelope, finite, follow
 from locsymp.evaluation.result import Evaluation, HeldOut
 
 if TYPE_CHECKING:
-    from locsymp.networks.model import Model
+    from locsymp.models.model import Model
 
 TOLERANCE = 0.1  # of the data's spread
 BASELINES = {"hold": "holding the last state", "regression": "linear regression"}

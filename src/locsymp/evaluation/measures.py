@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from locsymp.networks.model import Model
+    from locsymp.models.model import Model
 
 CURVE_POINTS = 400
 

@@ -7,7 +7,7 @@ from locsymp.data.dataset import Dataset
 from locsymp.systems.divergence import CHANGES_VOLUME
 
 if TYPE_CHECKING:
-    from locsymp.networks.model import Model
+    from locsymp.models.model import Model
 
 
 def data_warnings(data: Dataset, model: "Model") -> list[str]:

@@ -11,7 +11,7 @@ from locsymp.evaluation.baselines import Spread
 from locsymp.evaluation.result import Evaluation
 
 if TYPE_CHECKING:
-    from locsymp.networks.model import Model
+    from locsymp.models.model import Model
 
 MOST_ORBITS, MOST_TURNS, MOST_PLANES = 60, 5000, 3
 TURNS = 1000  # that the model takes at least, to fill in its curves

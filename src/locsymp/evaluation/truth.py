@@ -17,7 +17,7 @@ from locsymp.systems.exact import ExactSample, elapsed
 from locsymp.systems.settings import prediction_steps
 
 if TYPE_CHECKING:
-    from locsymp.networks.model import Model
+    from locsymp.models.model import Model
 
 EARLY_TIME = 200
 

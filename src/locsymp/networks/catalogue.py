@@ -7,7 +7,6 @@ import torch
 
 from locsymp.errors import InputError, one_of
 from locsymp.networks.baselines import Regression, ResidualMLP
-from locsymp.networks.composition import Composition, GeneratingFunction, Law, Map
 from locsymp.networks.locsymp import LocSympNet, SymLocSympNet
 from locsymp.networks.network import Network
 from locsymp.networks.oblique import ObliqueNet
@@ -18,9 +17,6 @@ NETWORKS: dict[str, type[Network]] = {
     kind.name: kind
     for kind in (LocSympNet, SymLocSympNet, ObliqueNet, VPNN, GSympNet, LASympNet, ResidualMLP, Regression)
 }
-
-# These are found, not built at a size that the user names.
-COMPOSITIONS: dict[str, type[Composition]] = {kind.name: kind for kind in (Law, Map, GeneratingFunction)}
 
 
 def settings_of(name: str) -> list[str]:

@@ -84,7 +84,7 @@ class Flow(nn.Module):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, which `locsymp.load` reads."""
-        from locsymp.networks.storage import save
+        from locsymp.models.storage import save
 
         save(self, path)
 

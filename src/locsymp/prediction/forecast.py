@@ -9,9 +9,9 @@ import numpy as np
 import torch
 
 from locsymp.errors import TrustWarning
-from locsymp.networks.model import Model
-from locsymp.networks.signal import Signal
-from locsymp.networks.timeline import walk
+from locsymp.models.model import Model
+from locsymp.models.signal import Signal
+from locsymp.models.timeline import walk
 
 BLOCK = 2**20  # numbers
 

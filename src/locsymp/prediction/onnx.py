@@ -11,7 +11,7 @@ from torch import Tensor
 
 from locsymp.atomic import replacing
 from locsymp.errors import InputError
-from locsymp.networks.model import Model
+from locsymp.models.model import Model
 
 try:
     from onnx import helper

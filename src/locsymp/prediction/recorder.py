@@ -14,8 +14,8 @@ from onnx import TensorProto, helper, numpy_helper
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
-from locsymp.kernels.formulas.plan import EXACT, MOST_ITERATIONS, SETTLED
-from locsymp.networks.loops import Step, Turns, in_turn, settle
+from locsymp.formulas.plan import EXACT, MOST_ITERATIONS, SETTLED
+from locsymp.models.loops import Step, Turns, in_turn, settle
 
 _ALIKE = {"add": "Add", "sub": "Sub", "mul": "Mul", "div": "Div", "matmul": "MatMul", "lt": "Less"}
 _ALIKE |= {"neg": "Neg", "positive": "Identity", "where": "Where", "sigmoid": "Sigmoid", "tanh": "Tanh"}

@@ -5,8 +5,8 @@ import numpy as np
 from locsymp.data.formats.cells import number_or_nan
 from locsymp.data.matching import by_name, listed, named
 from locsymp.errors import InputError
-from locsymp.networks.model import Model
-from locsymp.networks.signal import Signal
+from locsymp.models.model import Model
+from locsymp.models.signal import Signal
 from locsymp.prediction.sheets import Sheet
 from locsymp.prediction.starts import typed_numbers
 

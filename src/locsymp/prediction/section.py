@@ -10,7 +10,7 @@ from locsymp.data.formats.cells import number_or_nan
 from locsymp.data.matching import listed, named
 from locsymp.data.rows import counted
 from locsymp.errors import InputError
-from locsymp.networks.model import Model
+from locsymp.models.model import Model
 from locsymp.prediction.forecast import Blocks, Forecast, Rollout
 from locsymp.reporting.style import COLOURS, drawable, frame, panels
 

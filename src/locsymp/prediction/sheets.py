@@ -13,7 +13,7 @@ from locsymp.data.options import Options
 from locsymp.data.rows import is_complete
 from locsymp.data.table import Column
 from locsymp.errors import InputError
-from locsymp.networks.model import Model
+from locsymp.models.model import Model
 
 _TIMES = ("t", "time", "Time")  # besides the model's own name
 

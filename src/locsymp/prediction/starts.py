@@ -13,7 +13,7 @@ from locsymp.data.rows import counted
 from locsymp.data.table import Column
 from locsymp.data.wrapping import wrapped
 from locsymp.errors import InputError
-from locsymp.networks.model import Model
+from locsymp.models.model import Model
 from locsymp.prediction.sheets import Sheet
 
 

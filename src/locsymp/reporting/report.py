@@ -19,7 +19,7 @@ from locsymp.reporting.sections import map_figures
 from locsymp.reporting.settings import flatten, shown
 
 if TYPE_CHECKING:
-    from locsymp.networks.model import Model
+    from locsymp.models.model import Model
 
 _PORTRAITS = {
     "plane": {"orbits": portraits.plane_figure, "variables": portraits.components_figure},

@@ -5,11 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from locsymp.atomic import replacing
+from locsymp.backends.start import own_module
+from locsymp.backends.targets import importable
 from locsymp.data.dataset import Dataset
 from locsymp.evaluation import Evaluation, evaluate
 from locsymp.evaluation.relevance import data_warnings
-from locsymp.networks.model import Model
-from locsymp.networks.storage import load
+from locsymp.models.model import Model
+from locsymp.models.storage import load
 from locsymp.reporting import law
 from locsymp.reporting.report import write_report
 from locsymp.runs.folder import RunFolder, strict
@@ -17,8 +19,6 @@ from locsymp.runs.job import Job
 from locsymp.runs.loggers import Loggers
 from locsymp.systems import System
 from locsymp.training.datamodules import FileDataModule, PairsDataModule, SystemDataModule
-from locsymp.training.start import own_module
-from locsymp.training.targets import importable
 from locsymp.training.train import check, train
 
 OnProgress = Callable[[float, float], None]

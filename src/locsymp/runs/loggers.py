@@ -8,9 +8,9 @@ from typing import Any
 
 from lightning.pytorch.loggers import Logger
 
+from locsymp.backends.targets import entries, factory, made
 from locsymp.reporting.headline import headline
 from locsymp.runs.board import Board
-from locsymp.training.targets import entries, factory, made
 
 
 class Loggers:

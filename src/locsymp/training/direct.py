@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from locsymp.backends.start import network_for
+from locsymp.backends.trainee import Trainee
 from locsymp.data.dataset import Dataset
 from locsymp.errors import InputError
 from locsymp.training.recipe import TraineeRecipe
-from locsymp.training.start import network_for
-from locsymp.training.trainee import Trainee
 
 
 class DirectSolution(TraineeRecipe):

@@ -14,8 +14,9 @@ from locsymp.defaults import CONF
 from locsymp.errors import Interrupted, TrustWarning, one_of
 from locsymp.evaluation import Evaluation, evaluate
 from locsymp.evaluation.relevance import data_warnings
-from locsymp.networks.catalogue import COMPOSITIONS, NETWORKS
-from locsymp.networks.model import Model
+from locsymp.models.composition import COMPOSITIONS
+from locsymp.models.model import Model
+from locsymp.networks.catalogue import NETWORKS
 from locsymp.training.progress import progress_bar
 from locsymp.training.train import RECIPES, train
 

@@ -10,16 +10,16 @@ from lightning import LightningModule
 from torch import Tensor, nn
 from torch.optim.lr_scheduler import ReduceLROnPlateau
 
+from locsymp.backends.device import refuse_apple
+from locsymp.backends.trainee import model_of, refuse_driven, refuse_varying_steps
 from locsymp.data.dataset import Dataset
 from locsymp.errors import InputError, one_of, positive_number
+from locsymp.models.model import Model
+from locsymp.models.storage import OwnNetwork, decode, encode, snapshot
 from locsymp.networks.catalogue import NETWORKS
 from locsymp.networks.custom import CustomNetwork
 from locsymp.networks.flow import Flow
-from locsymp.networks.model import Model
-from locsymp.networks.storage import OwnNetwork, decode, encode, snapshot
 from locsymp.training.checkpoints import FORMAT_VERSION, read_checkpoint
-from locsymp.training.device import refuse_apple
-from locsymp.training.trainee import model_of, refuse_driven, refuse_varying_steps
 
 LEARNING_RATE = 1e-2
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from locsymp.backends.adam import Adam
+from locsymp.backends.start import papers_network
+from locsymp.backends.trainee import Trainee
 from locsymp.data.dataset import Dataset
 from locsymp.data.scaling import Scaling
 from locsymp.errors import positive_number, whole_number
-from locsymp.training.adam import Adam
 from locsymp.training.recipe import TraineeRecipe
-from locsymp.training.start import papers_network
-from locsymp.training.trainee import Trainee
 
 
 class PaperRecipe(TraineeRecipe):

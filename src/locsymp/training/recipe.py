@@ -5,9 +5,9 @@ from typing import Any
 import torch
 from torch.nn.utils import vector_to_parameters
 
+from locsymp.backends.trainee import Trainee, backend_name
 from locsymp.data.dataset import Dataset
-from locsymp.networks.model import Model
-from locsymp.training.trainee import Trainee, backend_name
+from locsymp.models.model import Model
 
 
 class Recipe:

@@ -9,7 +9,7 @@ from lightning_utilities import apply_to_collection
 from torch.nn.utils import parameters_to_vector
 
 from locsymp.errors import InputError
-from locsymp.networks.model import Model
+from locsymp.models.model import Model
 from locsymp.training.module import FlowModule
 from locsymp.training.recipe import Recipe
 

@@ -9,16 +9,16 @@ import torch
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler
 
+from locsymp.backends.start import papers_network
+from locsymp.backends.targets import factory, made
+from locsymp.backends.trainee import SAMPLES_A_BLOCK, model_of
+from locsymp.backends.workers import even_slices
 from locsymp.data.dataset import Dataset, Pairs
 from locsymp.errors import InputError, one_of, whole_number
-from locsymp.networks.model import Model
-from locsymp.networks.storage import snapshot
+from locsymp.models.model import Model
+from locsymp.models.storage import snapshot
 from locsymp.training.recipe import Recipe
 from locsymp.training.recipe_module import RecipeModule
-from locsymp.training.start import papers_network
-from locsymp.training.targets import factory, made
-from locsymp.training.trainee import SAMPLES_A_BLOCK, model_of
-from locsymp.training.workers import even_slices
 
 EPOCHS = 1000  # unless the trainer has a limit
 

@@ -10,19 +10,20 @@ import torch
 from lightning.pytorch.callbacks import LambdaCallback
 from lightning.pytorch.loggers import Logger
 
+from locsymp.backends.device import device_of
+from locsymp.backends.trainee import refuse_driven
+from locsymp.backends.workers import threads
 from locsymp.data.dataset import Dataset
 from locsymp.errors import InputError, one_of, whole_number
-from locsymp.networks.model import Model
-from locsymp.training.auto.search import AutoRecipe
+from locsymp.models.model import Model
+from locsymp.training.auto import AutoRecipe
 from locsymp.training.checkpoints import Safeguard
 from locsymp.training.datamodules import PairsDataModule
-from locsymp.training.device import device_of
 from locsymp.training.direct import DirectSolution
 from locsymp.training.paper import PaperRecipe
 from locsymp.training.recipe import Recipe
 from locsymp.training.recipe_module import BlockModule, RecipeModule
 from locsymp.training.standard import StandardModule, StandardRecipe
-from locsymp.training.trainee import refuse_driven
 from locsymp.training.trainer import (
     check_trainer,
     quiet_lightning,
@@ -30,7 +31,6 @@ from locsymp.training.trainer import (
     trainer_for,
     users_callbacks,
 )
-from locsymp.training.workers import threads
 
 RECIPES: dict[str, type[Recipe]] = {"auto": AutoRecipe, "paper": PaperRecipe, "standard": StandardRecipe}
 

@@ -14,11 +14,11 @@ from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
+from locsymp.backends.device import device_of
+from locsymp.backends.targets import entries, factory, made
 from locsymp.errors import InputError, one_of, positive_number, whole_number
 from locsymp.training.checkpoints import AtomicCheckpointIO
-from locsymp.training.device import device_of
 from locsymp.training.standard import EPOCHS
-from locsymp.training.targets import entries, factory, made
 
 _OURS = ("accelerator", "threads", "checkpoint_seconds")
 _TAKEN = {

@@ -1,0 +1,1 @@
+"""Optimising a network's weights, in compiled code or in PyTorch."""

@@ -1,0 +1,1 @@
+"""Statistics and least squares, which know nothing of models."""

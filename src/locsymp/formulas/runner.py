@@ -1,0 +1,142 @@
+"""A plan's compiled code behind the NumPy interface of the other back ends."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from locsymp.formulas.compiler import LANES, compiled, is_small
+from locsymp.formulas.formula import Formula, in_order
+from locsymp.formulas.plan import Plan
+from locsymp.kernels.jit import kernel
+from locsymp.kernels.machine import aligned_zeros
+from locsymp.kernels.simd import intrinsic
+
+FEW_STATES = 3
+MANY_LANES = 32  # with more, the registers run out
+MANY_TURNS = 2e7  # of all states together; they pay for compiling again
+USUAL_ITERATIONS = 12
+OPERATIONS = {"exp": 80, "log": 80, "tanh": 90, "sin": 20, "cos": 20, "sqrt": 8, "reciprocal": 8}
+NUDGE = 1e-7  # for derivatives by differences; states and weights are of size 1
+
+_compiled = lru_cache(maxsize=16)(compiled)
+
+
+class Runner:
+    """Steps in float64. States have `n` columns, and the `drive` of each step fills any further ones."""
+
+    dtype = np.dtype(np.float64)
+
+    def __init__(self, plan: Plan, n: int, columns: int) -> None:
+        self.plan, self.n, self.columns, self.size = plan, n, columns, plan.size
+        idle = [(-1, 0.0, 0.0)]  # the code takes at least one turn
+        self._turns = [np.array(plan.turns(backward) or idle, float) for backward in (False, True)]
+
+    def rollout(
+        self,
+        theta: np.ndarray,
+        starts: np.ndarray,
+        steps: np.ndarray,
+        repeats: int = 1,
+        drive: np.ndarray | None = None,
+        backward: bool = False,
+    ) -> np.ndarray:
+        """States (T + 1, N, n) from `starts` (N, n); each of `steps` (T, N or 1) is taken `repeats` times.
+
+        `drive` is (T or 1, N or 1, columns - n).
+        """
+        lanes = self._lanes(len(starts), len(steps) * repeats)
+        code = _compiled(self.plan.all_pieces, self.size, lanes)
+        memory = code.table * np.append(theta, 1.0)[code.picks]
+        states = np.empty((len(steps) + 1, len(starts), self.n))
+        states[0] = starts
+        drive = np.zeros((1, 1, self.columns - self.n)) if drive is None else drive
+        drive, steps = (np.array(each, float, order="C") for each in (drive, steps))
+        if drive.shape[2] != self.columns - self.n:
+            raise ValueError(f"The drive has {drive.shape[2]} columns, not {self.columns - self.n}.")
+        work = aligned_zeros((self.columns + 1, lanes), self.dtype)
+        _roll(code.address, memory, self._turns[backward], steps, repeats, drive, work, states)
+        return states
+
+    def _lanes(self, states: int, steps: int) -> int:
+        """Small pieces need more states at once to keep the processor busy."""
+        is_long = states >= 2 * MANY_LANES and states * steps * len(self._turns[0]) > MANY_TURNS
+        if is_long and all(map(is_small, self.plan.all_pieces)):
+            return MANY_LANES
+        return 1 if states <= FEW_STATES else LANES
+
+    def linearise(
+        self,
+        theta: np.ndarray,
+        starts: np.ndarray,
+        steps: np.ndarray,
+        repeats: int = 1,
+        drive: np.ndarray | None = None,
+        free: Sequence[int] | None = None,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The states after `repeats` steps, and their Jacobians by the starts and by the `free` weights."""
+
+        def ends_of(theta: np.ndarray, starts: np.ndarray) -> np.ndarray:
+            return self.rollout(theta, starts, steps[None], repeats, drive)[1]
+
+        ends, free = ends_of(theta, starts), range(len(theta)) if free is None else free
+        by_state, by_weight = np.empty((self.n, *ends.shape)), np.empty((len(free), *ends.shape))
+        for row, nudge in zip(by_state, NUDGE * np.eye(self.n), strict=True):
+            row[:] = (ends_of(theta, starts + nudge) - ends) / NUDGE
+        for row, index in zip(by_weight, free, strict=True):
+            row[:] = (ends_of(theta + NUDGE * (np.arange(len(theta)) == index), starts) - ends) / NUDGE
+        return ends, np.moveaxis(by_state, 0, -1), np.moveaxis(by_weight, 0, -1)
+
+    @cached_property
+    def step_seconds(self) -> float:
+        """Roughly what a step of one state among many costs, for planning work without a clock."""
+        costs = [
+            (USUAL_ITERATIONS if piece.is_implicit else 1)
+            * (10 + sum(map(_operations, in_order(piece.moves))))
+            for piece in self.plan.all_pieces
+        ]
+        return 5e-11 * sum(costs[turn[0]] for turn in self.plan.turns())
+
+
+def _operations(formula: Formula) -> float:
+    if formula.kind == "neurons":
+        return len(formula.detail.phases) * (12 + len(formula.parts) + formula.detail.weights.shape[1])
+    return OPERATIONS.get(formula.kind, 1)
+
+
+@intrinsic
+def _call(_: Any, address: Any, state: Any, h: Any, memory: Any, turns: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values[1:]])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
+
+    return types.void(address, state, h, memory, turns, count), generate
+
+
+@kernel
+def _roll(
+    address: int, memory: Any, turns: Any, steps: Any, repeats: int, drive: Any, work: Any, states: Any
+) -> None:
+    """`work` has a row for each column, and a last one for the step. Spare lanes repeat the last state."""
+    _, count, n = states.shape
+    lanes, h = work.shape[1], work[-1]
+    pointers = work.ctypes.data, h.ctypes.data, memory.ctypes.data, turns.ctypes.data
+    for first in range(0, count, lanes):
+        for lane in range(lanes):
+            for column in range(n):
+                work[column, lane] = states[0, min(first + lane, count - 1), column]
+        for time in range(len(steps)):
+            for lane in range(lanes):
+                h[lane] = steps[time, min(first + lane, steps.shape[1] - 1)]
+                for column in range(drive.shape[2]):
+                    work[n + column, lane] = drive[
+                        min(time, len(drive) - 1), min(first + lane, drive.shape[1] - 1), column
+                    ]
+            for _ in range(repeats):
+                _call(address, pointers[0], pointers[1], pointers[2], pointers[3], len(turns))
+            for lane in range(min(lanes, count - first)):
+                for column in range(n):
+                    states[time + 1, first + lane, column] = work[column, lane]

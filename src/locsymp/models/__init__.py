@@ -1,0 +1,1 @@
+"""A trained model: its units, inputs, equations, storage and assimilation."""

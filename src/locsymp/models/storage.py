@@ -1,0 +1,183 @@
+"""Model files: safetensors, with one JSON document as metadata and no pickle."""
+
+import copy
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+import torch
+from torch import nn
+
+from locsymp.atomic import replacing
+from locsymp.data.coverage import Coverage
+from locsymp.data.scaling import Scaling
+from locsymp.errors import InputError
+from locsymp.models.composition import COMPOSITIONS, Composition
+from locsymp.models.drive import Drive, Input
+from locsymp.models.model import Model
+from locsymp.networks.catalogue import build
+from locsymp.networks.custom import CustomNetwork
+
+FORMAT_VERSION = 3  # a file has the lowest version that can hold it, so older releases read what they can
+
+_SIGNS_OF_DAMAGE = (
+    safetensors.SafetensorError,
+    ArithmeticError,
+    LookupError,
+    TypeError,
+    ValueError,
+    RuntimeError,
+)
+
+OwnNetwork = nn.Module | type[nn.Module] | None
+
+
+class NeedsItsClass(InputError):
+    """The file holds a network of the user's own."""
+
+
+def save(flow: Any, path: str | os.PathLike[str]) -> None:
+    content = encode(flow if isinstance(flow, Model) else Model(flow, tau=flow.tau))
+    with replacing(path) as draft:
+        draft.write_bytes(content)
+
+
+def load(path: str | os.PathLike[str], network: OwnNetwork = None) -> Model:
+    """Read a model file, or the one in a run's folder. The model computes in float64, in the user's units.
+
+    A file never names code to run, so for a network of your own, `network` is its class or an instance.
+    """
+    return decode(read_file(path), path, network)
+
+
+def read_file(path: str | os.PathLike[str]) -> bytes:
+    path = Path(path) / "model.safetensors" if Path(path).is_dir() else Path(path)
+    if not path.is_file():
+        raise InputError(
+            f"There is no model file {path}. Give the model.safetensors of a run, or the run's folder."
+        )
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from error
+
+
+def encode(model: Model) -> bytes:
+    network = model.network
+    arrays = {
+        f"network.{name}": (value.double() if value.is_floating_point() else value).numpy(force=True)
+        for name, value in network.state_dict().items()
+    }
+    arrays |= {"offset": model.scaling.offset, "scale": model.scaling.scale}
+    if model.coverage:
+        arrays["landmarks"] = model.coverage.landmarks
+    if model.noise is not None:
+        arrays["noise"] = model.noise
+    arrays = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    about = {
+        "format_version": 1,
+        "network": network.name,
+        "settings": network.settings,
+        "time_scale": model.scaling.time_scale,
+        "tau": model.tau,
+        "names": model.names,
+        "time_name": model.time_name,
+        "angles": sorted(model.angles.items()),
+        "steps": model.coverage.steps if model.coverage else None,
+        "keeps": model.keeps,
+    }
+    if isinstance(network, CustomNetwork):
+        about |= {"format_version": 2, "class": type(network.module).__name__}
+    if isinstance(network, Composition) or model.positions_only:
+        about |= {"format_version": 3, "inputs": model.drive.inputs, "period": model.drive.period}
+        about["positions_only"] = model.positions_only
+    metadata = {"locsymp": json.dumps(about | {"sha256": _digest(about, arrays)})}
+    return safetensors.numpy.save(arrays, metadata)
+
+
+def decode(content: bytes, source: object, network: OwnNetwork = None) -> Model:
+    """The model that `encode` wrote. `source` says in an error where `content` came from."""
+    try:
+        arrays = safetensors.numpy.load(content)
+        # safetensors gives the metadata only of files. Its header is JSON, after 8 bytes of length.
+        header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+        about = json.loads(header.get("__metadata__", {})["locsymp"])
+        if about["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{source} has format version {about['format_version']}, which is newer than this locsymp "
+                f"reads ({FORMAT_VERSION}). Upgrade locsymp."
+            )
+        if about.pop("sha256") != _digest(about, arrays):
+            raise ValueError("its checksum does not match")
+        return _assemble(about, arrays, source, network)
+    except InputError:
+        raise
+    except _SIGNS_OF_DAMAGE as error:
+        cause = f"it has no entry {error}" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{source} is damaged or is not a locsymp model ({cause}). "
+            "Copy it again, or save the model again."
+        ) from error
+
+
+def snapshot(model: Model) -> Model:
+    """A copy as `load` would give it: frozen, in float64 and on the CPU."""
+    network = model.network
+    return decode(encode(model), "The model", network.module if isinstance(network, CustomNetwork) else None)
+
+
+def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], source: object, own: OwnNetwork) -> Model:
+    weights = {
+        name.removeprefix("network."): torch.tensor(array)
+        for name, array in arrays.items()
+        if name.startswith("network.")
+    }
+    if about["network"] == CustomNetwork.name:
+        network: Any = _custom(about, weights, source, own)
+    elif own is not None:
+        raise InputError(f"{source} holds locsymp's own {about['network']}. Leave network out.")
+    else:
+        name, settings = about["network"], about["settings"]
+        network = COMPOSITIONS[name](**settings) if name in COMPOSITIONS else build(name, settings)
+        network.load_state_dict(weights)
+    angles = dict(about["angles"])
+    scaling = Scaling(arrays["offset"], arrays["scale"], about["time_scale"])
+    coverage = Coverage(arrays["landmarks"], tuple(about["steps"]), tuple(angles)) if about["steps"] else None
+    drive = Drive(tuple(Input(*each) for each in about.get("inputs", ())), about.get("period"))
+    if isinstance(network, Composition) and network.settings["drives"] != drive.size:
+        raise ValueError("its plan does not match its inputs")
+    if not scaling.offset.shape == scaling.scale.shape == (network.n,) == (len(about["names"]),):
+        raise ValueError("its network does not match its variables")
+    described = about["tau"], about["names"], about["time_name"], angles, coverage
+    model = Model(network, scaling, *described, drive, about.get("positions_only", False))
+    model.noise = arrays.get("noise")
+    return model.requires_grad_(False).eval()
+
+
+def _custom(about: dict[str, Any], weights: dict[str, Any], source: object, own: OwnNetwork) -> CustomNetwork:
+    name, settings = about["class"], about["settings"]
+    if own is None:
+        raise NeedsItsClass(
+            f"{source} holds a network of your own, {name}, and locsymp imports nothing that a file names. "
+            f"Hand in its class or an instance, as in locsymp.load(path, network={name})."
+        )
+    try:
+        with torch.random.fork_rng(devices=[]):
+            module = copy.deepcopy(own) if isinstance(own, nn.Module) else own(**settings)
+        network = CustomNetwork(module.to("cpu", torch.float64), settings["n"], settings)
+        network.load_state_dict(weights)
+    except Exception as error:  # the user's constructor may raise anything
+        raise InputError(
+            f"The network given does not fit {source}, which holds a {name} with {settings} "
+            f"({' '.join(str(error).split())}). Hand in an instance like the one that was trained."
+        ) from error
+    return network
+
+
+def _digest(about: dict[str, Any], arrays: dict[str, np.ndarray]) -> str:
+    parts = [json.dumps(about, sort_keys=True).encode(), *(arrays[name].tobytes() for name in sorted(arrays))]
+    return hashlib.sha256(b"".join(parts)).hexdigest()

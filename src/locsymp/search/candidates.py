@@ -1,0 +1,162 @@
+"""The models that methods propose, each scored by one judge, and the simplest good one among them."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from locsymp.estimation.thinning import subset
+from locsymp.evaluation.volume import volume_change
+from locsymp.models.model import Model
+from locsymp.models.storage import OwnNetwork, decode, encode
+from locsymp.search.judge import Judge, Verdict
+from locsymp.search.predictor import Predictor
+from locsymp.search.probe import Probe
+from locsymp.search.task import Task
+
+EXACT = 1e-9  # no error below it is worth more weights, or more work
+SIZE_COUNTS = 0.25  # as a power: ten times the weights must bring a score that is 1.8 times lower
+FREEDOM_COSTS = {"density": 2.0, "friction": 2.0, "nothing": 10.0}
+OBJECTION_COSTS = 10.0
+CLEARLY_BETTER = 1.25
+PLAIN_CHANGE = 10  # times its error, for a few terms' change of volume to need no other evidence
+ROUNDING = 1e-9  # of a determinant by differences
+LAST_RESORT = 1e30
+PAIRS_FOR_CURVES = 2000
+
+History = list[list[float]]  # rows of (epoch, training loss, validation loss)
+
+
+class Candidate(NamedTuple):
+    name: str
+    model: Model
+    verdict: Verdict
+    cost: float
+    optimiser: str
+    history: History
+    notes: list[str]
+
+    def stored(self) -> dict[str, Any]:
+        return self._asdict() | {
+            "model": np.frombuffer(encode(self.model), np.uint8).copy(),
+            "verdict": list(self.verdict),
+        }
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any], own: OwnNetwork) -> Self:
+        model = decode(stored["model"].tobytes(), "The checkpoint", own)
+        return cls(**stored)._replace(model=model, verdict=Verdict(*stored["verdict"]))
+
+
+@dataclass(eq=False)
+class Candidates:
+    """`friction` and `density` are the user's wishes: true, false, or None for the data to decide."""
+
+    task: Task
+    friction: bool | None = None
+    density: bool | None = None
+    best: Candidate | None = None
+    offers: int = 0
+    error_with_volume: float = math.inf  # the least of a step, among the models that keep it
+    history: History = field(default_factory=list)  # of the best, after each offer
+
+    @cached_property
+    def judge(self) -> Judge:
+        return Judge(self.task)
+
+    def offer(
+        self,
+        name: str,
+        model: Model,
+        optimiser: str,
+        history: History | None = None,
+        notes: Any = (),
+        handicap: float = 1.0,
+        is_evident: bool = False,
+    ) -> Verdict | None:
+        """Keep `model` if it is clearly better than the best, or as good and simpler.
+
+        None if it is not allowed. `is_evident` says that the method has seen the data change volume.
+        """
+        network, predictor = model.network, Predictor(self.task, model.network, model.scaling)
+        if not self.allows(network.keeps):
+            return None
+        verdict, self.offers = self.judge(predictor), self.offers + 1
+        cost = (verdict.score + EXACT) * max(1, int(np.count_nonzero(predictor.theta))) ** SIZE_COUNTS
+        cost *= handicap * (OBJECTION_COSTS if verdict.objection else 1)
+        if network.preserves_volume:
+            self.error_with_volume = min(self.error_with_volume, verdict.step_error)
+        if (self.friction and network.keeps != "friction") or (
+            self.density and network.keeps not in ("density", "friction")
+        ):
+            cost *= LAST_RESORT
+        elif network.keeps in FREEDOM_COSTS and not (self.friction or self.density):
+            change = np.median(np.abs(predictor.volume_changes)) - ROUNDING
+            is_plain = (
+                predictor.is_sparse and change * len(self.judge.near.rows) > PLAIN_CHANGE * verdict.error
+            )
+            cost *= (
+                FREEDOM_COSTS[network.keeps] if is_plain or is_evident or self.rejects_volume else LAST_RESORT
+            )
+        is_best = not self.best or cost * CLEARLY_BETTER < self.best.cost
+        losses = predictor.losses(PAIRS_FOR_CURVES) if is_best else self.history[-1][1:]
+        self.history = [*self.history, [self.offers, *losses]]
+        if is_best:
+            self.best = Candidate(name, model, verdict, cost, optimiser, history or [], list(notes))
+        return verdict
+
+    def allows(self, keeps: str) -> bool:
+        forbidden = {
+            "friction": [self.friction],
+            "density": [self.density],
+            "nothing": [self.friction, self.density],
+        }
+        return False not in forbidden.get(keeps, [])
+
+    def wants(self, keeps: str) -> bool:
+        """Whether it is worth fitting models with that freedom."""
+        is_forced = self.friction if keeps == "friction" else self.density and keeps == "density"
+        return bool(is_forced) or (self.allows(keeps) and not self.is_decided and self.rejects_volume)
+
+    @property
+    def is_decided(self) -> bool:
+        """Whether no model could do better than the best: it is exact, or errs only as the noise does."""
+        if not self.best or self.best.cost > LAST_RESORT**0.5 or self.best.verdict.objection:
+            return False
+        verdict = self.best.verdict
+        return max(verdict.error, verdict.drift) < max(EXACT, 1.15 * verdict.of_noise)
+
+    @property
+    def step_error(self) -> float:
+        return self.best.verdict.step_error if self.best and self.best.cost < LAST_RESORT**0.5 else math.inf
+
+    @cached_property
+    def probe(self) -> Probe:
+        pairs = subset(self.task.train, 2000)
+        return Probe.of(
+            self.task,
+            pairs.starts,
+            pairs.ends,
+            pairs.steps,
+            self.task.drive.halfway(pairs.drive, pairs.steps),
+        )
+
+    @property
+    def rejects_volume(self) -> bool:
+        """Whether the data change volume, anywhere or in the mean, by more than a model that keeps it errs.
+
+        Data on a few thin orbits often seem to change it, but then such a model fits them all the same.
+        """
+        if self.best and self.best.cost < LAST_RESORT**0.5 and not self.best.model.network.preserves_volume:
+            return True
+        if self.probe.changes_volume and self.probe.error < self.error_with_volume:
+            return True
+        return self._mean_change > 0 and 20 * self.error_with_volume > self._mean_change / self.task.n
+
+    @cached_property
+    def _mean_change(self) -> float:
+        """Of the logarithm of volume in a step, if it is clear."""
+        change = volume_change(self.task.data)
+        return abs(change.rate) * self.task.step * self.task.scaling.time_scale if change else 0.0

@@ -1,0 +1,82 @@
+"""Maps that move one variable after the other, each by a few terms in the rest, as kicks and drifts do."""
+
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from locsymp.estimation.cost import factorising
+from locsymp.estimation.subsets import Selection, least_price
+from locsymp.formulas.formula import STEP, Formula, tabulated, total, variable, weight
+from locsymp.formulas.plan import Piece, Plan
+from locsymp.search.methods.generating.pieces import growth
+from locsymp.search.methods.law.discovery import EXACT, MOST_TERMS
+from locsymp.search.task import DrivenPairs, Task
+from locsymp.search.terms.dictionary import RANKS, dictionary
+from locsymp.search.terms.term import Variables
+
+PRICE = 0.1
+
+
+class _Kick(NamedTuple):
+    shapes: list[Formula]
+    weights: np.ndarray
+    squares: float
+
+
+def kicks(
+    task: Task, pairs: DrivenPairs, own: Sequence[Formula], with_friction: bool
+) -> Generator[None, None, tuple[Plan, np.ndarray, bool]]:
+    """In the best of the usual orders. With friction, a variable may first shrink; says if one does."""
+    variables, columns, known = (
+        Variables(task),
+        tuple(range(task.n)),
+        dict[tuple[int, frozenset[int]], _Kick](),
+    )
+    orders = [columns, columns[::-1], *(order for q, p in task.layouts for order in (q + p, p + q))]
+
+    def kick(column: int, moved: frozenset[int]) -> _Kick:
+        states = np.where(np.isin(columns, list(moved)), pairs.ends, pairs.starts)
+        states, moves = np.hstack([states, pairs.drive]), (pairs.ends - pairs.starts)[:, column]
+        floor, others = len(moves) * EXACT**2, [each for each in range(variables.count) if each != column]
+        for rank in RANKS[1:]:
+            terms = [
+                term for term in dictionary(variables, (column,), rank, others, 300, own) if term.is_shear
+            ]
+            shapes = [term.shapes[0] for term in terms] + [variable(column)] * (
+                with_friction and column not in task.periodic
+            )
+            selection = Selection(tabulated(shapes, states), moves, floor)
+            ranks = np.array([term.rank for term in terms] + [3])[: len(shapes)]
+            choice = selection.best(
+                max(PRICE, least_price(len(moves))) * (1 + 0.1 * ranks), [], min(MOST_TERMS, len(moves) // 4)
+            )
+            task.work.spent += 3 * factorising(len(moves), len(shapes))
+            if choice.squares < floor:
+                break
+        return _Kick(
+            [shapes[index] for index in choice.columns], selection.weights(choice.columns), choice.squares
+        )
+
+    def in_turn(order: tuple[int, ...]) -> list[tuple[int, frozenset[int]]]:
+        return [(column, frozenset(order[:place])) for place, column in enumerate(order)]
+
+    for key in dict.fromkeys(key for order in orders for key in in_turn(order)):
+        known[key] = kick(*key)
+        yield None
+    pieces, theta = [], list[float]()
+    for key in in_turn(min(orders, key=lambda order: sum(known[key].squares for key in in_turn(order)))):
+        column, parts = key[0], []
+        for shape, value in zip(known[key].shapes, known[key].weights, strict=True):
+            if column in shape.reads:
+                pieces.append(growth(column, weight(len(theta))))
+                theta.append(np.log(max(1 + value, 1e-3)))
+            else:
+                parts.append(weight(len(theta)) * shape)
+                theta.append(value)
+        pieces.append(Piece((column,), (total(parts) * STEP,)))
+    return (
+        Plan(tuple(pieces), [(index, 1.0) for index in range(len(pieces))]),
+        np.array(theta or [0.0]),
+        len(pieces) > task.n,
+    )

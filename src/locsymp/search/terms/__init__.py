@@ -1,0 +1,1 @@
+"""The terms that a law is chosen from."""

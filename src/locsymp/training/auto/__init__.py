@@ -1,1 +1,0 @@
-"""recipe=auto: candidates trained in stages, and judged by their rollouts."""

@@ -1,1 +1,0 @@
-"""Laws: a few terms from a dictionary, and neurons for what they leave over."""

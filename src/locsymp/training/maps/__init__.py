@@ -1,1 +1,0 @@
-"""Models of the whole step: generating functions, and the pieces around them that maps need."""

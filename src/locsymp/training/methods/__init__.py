@@ -1,1 +1,0 @@
-"""The methods of recipe=auto. Each proposes models to a contest, and yields between blocks of work."""

@@ -1,0 +1,162 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import safetensors.numpy
+
+from locsymp import InputError, load
+from locsymp.models import storage
+from locsymp.networks.catalogue import NETWORKS
+from tests.models.plans import KINDS, UNITS, composition, oscillator
+from tests.networks.support import randomised, states, step_for
+from tests.training.own import Net
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    randomised("oblique", n=3).save(tmp_path / "model.safetensors")
+    return tmp_path / "model.safetensors"
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_a_saved_network_comes_back_bit_for_bit(name, tmp_path):
+    network = randomised(name, n=4)
+    network.save(tmp_path / "model.safetensors")
+    y, h = states(network), step_for(network)
+    assert (load(tmp_path)(y, h) == network(y, h)).all()
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_files_of_format_1_still_give_their_answers(name):
+    expected = json.loads((STORED / "format_1" / "answers.json").read_text())[name]
+    model = load(STORED / "format_1" / f"{name}.safetensors")
+    assert model.names == ("a", "b", "c", "d")
+    np.testing.assert_allclose(model.rollout(expected[0], 2), expected, rtol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::locsymp.TrustWarning")
+def test_a_custom_network_of_format_2_needs_its_class_or_an_instance(saved):
+    path, instance = STORED / "format_2" / "custom.safetensors", Net(3, width=7)
+    expected = json.loads((STORED / "format_2" / "answers.json").read_text())["custom"]
+    for network in Net, instance:
+        np.testing.assert_allclose(load(path, network).rollout(expected[0], 2), expected, rtol=1e-12)
+    assert all(each.requires_grad for each in instance.parameters())  # it was copied
+    model, y = load(path, Net), np.array(expected[:2])
+    assert model.vector_field(y) == pytest.approx((model(y) - y) / model.tau)
+    for file, network, message in [
+        (path, None, "network=Net"),
+        (path, Net(3), "not fit"),
+        (saved, Net, "own"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            load(file, network)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_a_saved_composition_comes_back_bit_for_bit(name, tmp_path):
+    model = composition(name, driven=True, scaling=UNITS)
+    model.save(tmp_path / "model.safetensors")
+    loaded, drive = load(tmp_path), {"inputs": [1, 1], "start_time": 2}
+    assert (loaded.keeps, loaded.drive, loaded.angles) == (model.keeps, model.drive, model.angles)
+    assert (loaded(states(model), **drive) == model(states(model), **drive)).all()
+
+
+@pytest.mark.parametrize("name", ["law", "generating", "map"])
+def test_files_of_format_3_still_give_their_answers(name):
+    expected = json.loads((STORED / "format_3" / "answers.json").read_text())[name]
+    model = load(STORED / "format_3" / f"{name}.safetensors")
+    assert (model.network.name, model.keeps) == (name, expected["keeps"])
+    found = model.rollout(expected["states"][0], 2, **expected["drive"])
+    np.testing.assert_allclose(found, expected["states"], rtol=1e-12)
+    assert (model.equations() is None) == (name != "law")
+
+
+LAYER = [[[1.0]], [0.0], [[1.0]], [[0]]]
+
+
+@pytest.mark.parametrize(
+    ("part", "added"),
+    [
+        ("formulas", [["variable", 2]]),
+        ("formulas", [["variable", -1]]),
+        ("formulas", [["variable", 0.5]]),
+        ("formulas", [["weight", 10**12]]),
+        ("formulas", [["number", "1"]]),
+        ("formulas", [["number", float("nan")]]),
+        ("formulas", [["system", None, 0]]),
+        ("formulas", [["add", None, 0]]),
+        ("formulas", [["sin", None, 999]]),
+        ("formulas", [["output", 0, 0]]),
+        ("formulas", [["neurons", LAYER, 0], ["output", 1, "last"]]),
+        ("formulas", [["neurons", LAYER, 0], ["sin", None, "last"]]),
+        ("formulas", [["neurons", LAYER, 0, 0]]),
+        ("formulas", [["neurons", [*LAYER[:3], [[-1]]], 0]]),
+        ("formulas", [["neurons", [[], [], [], []], 0]]),
+        ("formulas", [["sin", None, "last"]] * 500),
+        ("pieces", [[[2], [0], False]]),
+        ("pieces", [[[0, 0], [0, 0], False]]),
+        ("pieces", [[[0, 1], [0], False]]),
+        ("frame", [[[], [], True]]),
+        ("schedule", [[2, 1.0]]),
+        ("schedule", [[0, None]]),
+        ("rates", [-1]),
+    ],
+)
+def test_a_plan_that_was_edited_by_hand_is_refused(part, added):
+    model = oscillator()
+    entries = model.network.settings["plan"][part]
+    for entry in added:
+        last = len(entries) - 1
+        entries.append([last if each == "last" else each for each in entry] if part == "formulas" else entry)
+    with pytest.raises(InputError, match="damaged"):
+        storage.decode(storage.encode(model), "The model")
+
+
+def test_a_plan_must_match_its_inputs_and_its_weights():
+    driven, plain = composition("law", driven=True), oscillator()
+    driven.drive = plain.drive
+    plain.network.theta.data = plain.network.theta.data[:1]
+    for model in driven, plain:
+        with pytest.raises(InputError, match="damaged"):
+            storage.decode(storage.encode(model), "The model")
+
+
+def test_our_own_networks_are_still_written_in_format_1(saved, monkeypatch):
+    monkeypatch.setattr(storage, "FORMAT_VERSION", 1)
+    assert load(saved).n == 3
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda content: content[:-9],
+        lambda content: content[:-1] + bytes([content[-1] ^ 1]),
+        lambda content: content.replace(b"sigmoid", b"swish  "),
+        lambda content: b"",
+        lambda content: safetensors.numpy.save({"other": np.ones(1)}),
+    ],
+)
+def test_a_damaged_file_is_refused(saved, damage):
+    saved.write_bytes(damage(saved.read_bytes()))
+    with pytest.raises(InputError, match="damaged or is not a locsymp model"):
+        load(saved)
+
+
+def test_a_newer_file_asks_for_an_upgrade(saved, monkeypatch):
+    monkeypatch.setattr(storage, "FORMAT_VERSION", 0)
+    with pytest.raises(InputError, match="Upgrade locsymp"):
+        load(saved)
+
+
+def test_predicting_imports_no_heavy_library_but_torch(saved):
+    program = (
+        f"import sys, locsymp; locsymp.load({str(saved)!r}).rollout([1, 2, 3], 5, 0.1);"
+        f"locsymp.load({str(STORED / 'format_3' / 'law.safetensors')!r}).at([1, 0], [2.1], inputs=1);"
+        "print({'lightning', 'hydra', 'pandas', 'sympy'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
