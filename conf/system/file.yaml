@@ -18,6 +18,7 @@ data:
   tau: null # the time between rows, where no column holds times
   state: null # the columns of the state, such as [x,y,z]; null is every other column of numbers
   inputs: null # columns that drive the state and are not predicted, such as a control or a parameter
+  hold: null # the inputs that keep their value until the next sample, or true or false for all; null decides by the data
   group: null # the column that says which trajectory a row belongs to
   bodies: null # many in one file are together one system, or separate trajectories; null is usual for the format
   vectors: null # groups of state columns that share a scale, such as [[x,y,z],[vx,vy,vz]]

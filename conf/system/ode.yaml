@@ -32,6 +32,7 @@ data:
   angles: [] # variables of period 2 pi
   vectors: [] # groups of variables that share a scale
   inputs: null # name: [low, high] of a parameter that each trajectory draws, or name: a function of the time
+  hold: null # the inputs that keep their value until the next sample, or true or false for all; null decides by the data
   period: null # the time after which the field repeats in its argument t
   positions_only: null # true hides the second half of the variables, which are the velocities of the first
 

@@ -107,7 +107,7 @@ def oscillator(kind=Law, order=8, tau=0.25, drive=None):
     push = -(x * 2 + 0.3)
     for each in drive.inputs:
         push += variable(2) * each.scale + each.offset
-    if drive.period:
+    if drive.reads_time:
         push += variable(1 + drive.size).of("sin")
     rates = weight(0) * (v * 0.5 - 0.2), weight(1) * push
     pieces = shear(0, rates[0]), *drive.clock(2), shear(1, rates[1])

@@ -76,7 +76,11 @@ def test_onnxruntime_equals_a_composition(tmp_path, name, driven):
 
 @pytest.mark.parametrize(
     ("drive", "given"),
-    [(forced(), {"inputs": np.ones((1, 1))}), (Drive(period=3.0), {"start_time": np.ones(1)})],
+    [
+        (forced(), {"inputs": np.ones((1, 1))}),
+        (Drive(period=3.0), {"start_time": np.ones(1)}),
+        (Drive(time=(0.3, 1.7)), {"start_time": np.ones(1)}),
+    ],
 )
 def test_a_graph_takes_only_what_drives_its_model(tmp_path, drive, given):
     model = oscillator(drive=drive)

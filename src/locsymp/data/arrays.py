@@ -22,7 +22,7 @@ from locsymp.errors import InputError
 
 OPTIONS = (
     *("time", "tau", "state", "inputs", "group", "bodies", "angles", "angle_unit", "vectors", "period"),
-    *("positions_only", "windows", "max_gap", "bad_times", "outliers", "validation", "time_axis"),
+    *("positions_only", "windows", "max_gap", "bad_times", "outliers", "validation", "time_axis", "hold"),
 )
 
 

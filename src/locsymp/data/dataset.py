@@ -97,6 +97,7 @@ class Dataset:
     input_names: tuple[str, ...] = ()
     period: float | None = None  # of a forcing that repeats in time
     positions_only: bool = False  # the states lack their velocities
+    hold: tuple[bool, ...] | None = None  # whether each input is held between samples, if the user says
 
     @property
     def n(self) -> int:

@@ -29,6 +29,7 @@ class Options:
     tau: float | None
     state: tuple[Key, ...] | None
     inputs: tuple[Key, ...] | None
+    hold: bool | tuple[Key, ...] | None
     group: Key | None
     bodies: str | None
     vectors: tuple[tuple[Key, ...], ...] | None
@@ -117,6 +118,7 @@ _CHECKS: dict[str, Any] = {
     "tau": _span,
     "state": _keys,
     "inputs": _keys,
+    "hold": lambda name, value: value if isinstance(value, bool) else _keys(name, value),
     "group": _key,
     "bodies": lambda name, value: one_of(name, value, ("together", "separate")),
     "vectors": lambda name, value: tuple(_keys(name, each) for each in _lists(value)),

@@ -91,7 +91,19 @@ class Recording:
             self.input_names,
             self.options.period,
             self.roles[0].positions_only,
+            self._are_held(),
         )
+
+    def _are_held(self) -> tuple[bool, ...] | None:
+        hold, table, inputs = self.options.hold, self.tables[0], self.roles[0].inputs
+        if not isinstance(hold, tuple):
+            return None if hold is None else (hold,) * len(inputs)
+        held = table.find_all("data.hold", hold)
+        for column in sorted(set(held).difference(inputs)):
+            raise InputError(
+                f"data.hold names {table.label(column)}, which is no input. Add it to data.inputs."
+            )
+        return tuple(column in held for column in inputs)
 
 
 def understand(tables: Sequence[Table], options: Options) -> Recording:

@@ -1,4 +1,4 @@
-"""What drives a state from outside: inputs, and the phase of a forcing that repeats."""
+"""What drives a state from outside: inputs, and the time or the phase of a forcing that repeats."""
 
 import math
 from collections.abc import Sequence
@@ -37,30 +37,49 @@ class Input(NamedTuple):
 
 
 class Drive(NamedTuple):
+    """Its columns are the inputs, and then the phase of a `period` or else the `time` itself, if either."""
+
     inputs: tuple[Input, ...] = ()
     period: float | None = None
+    time: tuple[float, float] | None = None  # the offset and the scale of the column
 
     @classmethod
-    def of(cls, data: Dataset) -> Self:
-        inputs = []
-        if (values := data.train.inputs) is not None:
-            series = [np.asarray(run.inputs) for run in data.train.trajectories()]
-            first, fourth = (
-                sum(np.sum(np.diff(each, k, axis=0) ** 2, axis=0) for each in series) for k in (1, 4)
-            )
-            is_held = np.asarray(fourth > first)  # no curve through such samples says what came between them
-            ranges = zip(
-                values.min(axis=(0, 1)).tolist(),
-                values.max(axis=(0, 1)).tolist(),
-                is_held.tolist(),
-                strict=True,
-            )
-            inputs = [Input(name, *rest) for name, rest in zip(data.input_names, ranges, strict=True)]
-        return cls(tuple(inputs), data.period)
+    def of(cls, data: Dataset, with_time: bool = False) -> Self:
+        """`with_time` is for equations that name the time. Where the data have a period, the phase serves."""
+        inputs, time = [], None
+        runs = data.train.trajectories() if data.input_names or with_time else []
+        for column, name in enumerate(data.input_names):
+            series = [np.asarray(run.inputs)[:, column] for run in runs]
+            first, fourth = (sum(np.sum(np.diff(each, k) ** 2) for each in series) for k in (1, 4))
+            values = np.concatenate(series)
+            # A guess: a curve through samples that jump about seldom says what came between them.
+            inputs.append(Input(name, float(values.min()), float(values.max()), bool(fourth > first)))
+        if with_time and not data.period:
+            first, last = min(run.times[0] for run in runs), max(run.times[-1] for run in runs)
+            time = float(first + last) / 2, float(last - first) / 2
+        return cls(tuple(inputs), data.period, time).holding(data.hold)
+
+    def holding(self, are_held: Sequence[bool] | None) -> Self:
+        """The same drive, in which each input is held between samples or follows a spline. None keeps all."""
+        if are_held is None:
+            return self
+        both = zip(self.inputs, are_held, strict=True)
+        return self._replace(inputs=tuple(each._replace(is_held=bool(is_held)) for each, is_held in both))
+
+    @property
+    def reads_time(self) -> bool:
+        return bool(self.period or self.time)
 
     @property
     def size(self) -> int:
-        return len(self.inputs) + (self.period is not None)
+        return len(self.inputs) + self.reads_time
+
+    def variables(self, time_name: str = "t") -> list[tuple[str, float, float]]:
+        """Each column's name, offset and scale: the user's value is offset + scale * column."""
+        inputs = [(each.name, each.offset, each.scale) for each in self.inputs]
+        if self.period:
+            return [*inputs, (time_name, 0.0, self.period / math.tau)]
+        return [*inputs, (time_name, *self.time)] if self.time else inputs
 
     def record(
         self, inputs: Any, start_time: Any, steps: np.ndarray, batch: tuple[int, ...]
@@ -128,7 +147,7 @@ class Drive(NamedTuple):
     def columns(self, values: Any, times: np.ndarray, time_scale: float) -> np.ndarray:
         """What a network reads, (T, ..., 4 size), from the inputs (T + 1, ..., k) at `times` (T + 1, ...).
 
-        That is each input and the phase at the start of each step, then their first derivatives, and so on.
+        That is each column at the start of each step, then their first derivatives, and so on.
         """
         steps = np.diff(times, axis=0)[..., None] / time_scale
         columns = np.zeros((ORDERS_OF_A_DRIVE, *steps.shape[:-1], self.size))
@@ -142,9 +161,10 @@ class Drive(NamedTuple):
                 own[:] = self._derivatives(values, steps)
             own[0] -= offsets
             own /= scales
-        if self.period:
-            columns[0, ..., -1] = math.tau * (times[:-1] / self.period % 1)
-            columns[1, ..., -1] = math.tau / self.period * time_scale
+        if self.reads_time:
+            _, offset, scale = self.variables()[-1]
+            columns[0, ..., -1] = (times[:-1] % self.period if self.period else times[:-1] - offset) / scale
+            columns[1, ..., -1] = time_scale / scale
         return np.concatenate(columns, axis=-1)
 
     def _derivatives(self, values: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -162,7 +182,7 @@ class Drive(NamedTuple):
         return result
 
     def later(self, columns: np.ndarray, time: np.ndarray) -> np.ndarray:
-        """The inputs and the phase (..., size), `time` (..., 1) into a step with these `columns`."""
+        """The inputs and the time or phase (..., size), `time` (..., 1) into a step with these `columns`."""
         orders = np.split(columns, ORDERS_OF_A_DRIVE, axis=-1)
         return np.sum(
             [each * time**order / math.factorial(order) for order, each in enumerate(orders)], axis=0

@@ -1,6 +1,5 @@
 """A trained network in the user's units."""
 
-import math
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -73,8 +72,7 @@ class Model(Flow):
         from locsymp.models.equations import expressions
 
         variables = list(zip(self.names, scaling.offset.tolist(), scaling.scale.tolist(), strict=True))
-        variables += [(each.name, each.offset, each.scale) for each in self.drive.inputs]
-        variables += [(self.time_name, 0.0, self.drive.period / math.tau)] if self.drive.period else []
+        variables += self.drive.variables(self.time_name)
         rates = expressions(network.plan.rates, network.theta.tolist(), variables, scaling.time_scale)
         return dict(zip(self.names, rates, strict=True))
 

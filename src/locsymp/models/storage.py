@@ -22,7 +22,7 @@ from locsymp.models.model import Model
 from locsymp.networks.catalogue import build
 from locsymp.networks.custom import CustomNetwork
 
-FORMAT_VERSION = 3  # a file has the lowest version that can hold it, so older releases read what they can
+FORMAT_VERSION = 4  # a file has the lowest version that can hold it, so older releases read what they can
 
 _SIGNS_OF_DAMAGE = (
     safetensors.SafetensorError,
@@ -95,6 +95,8 @@ def encode(model: Model) -> bytes:
     if isinstance(network, Composition) or model.positions_only:
         about |= {"format_version": 3, "inputs": model.drive.inputs, "period": model.drive.period}
         about["positions_only"] = model.positions_only
+    if model.drive.time:
+        about |= {"format_version": 4, "time": model.drive.time}
     metadata = {"locsymp": json.dumps(about | {"sha256": _digest(about, arrays)})}
     return safetensors.numpy.save(arrays, metadata)
 
@@ -148,6 +150,7 @@ def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], source: obje
     scaling = Scaling(arrays["offset"], arrays["scale"], about["time_scale"])
     coverage = Coverage(arrays["landmarks"], tuple(about["steps"]), tuple(angles)) if about["steps"] else None
     drive = Drive(tuple(Input(*each) for each in about.get("inputs", ())), about.get("period"))
+    drive = drive._replace(time=tuple(about["time"])) if about.get("time") else drive
     if isinstance(network, Composition) and network.settings["drives"] != drive.size:
         raise ValueError("its plan does not match its inputs")
     if not scaling.offset.shape == scaling.scale.shape == (network.n,) == (len(about["names"]),):

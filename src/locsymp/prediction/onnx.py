@@ -1,7 +1,6 @@
 """A model as an ONNX file in float64."""
 
 import json
-import math
 import os
 from importlib.metadata import version
 
@@ -32,7 +31,7 @@ def export(model: Model, path: str | os.PathLike[str]) -> None:
     """
     shapes = {"y": [model.n], "h": []}
     shapes |= {"inputs": [len(model.input_names)]} if model.input_names else {}
-    shapes |= {"start_time": []} if model.drive.period else {}
+    shapes |= {"start_time": []} if model.drive.reads_time else {}
     graph, given = Recorder(), {}
     for name, shape in shapes.items():
         column = name if shape else graph.node("Reshape", name, np.array([-1, 1]))
@@ -71,7 +70,8 @@ def _columns(model: Model, inputs: Tensor | None = None, start_time: Tensor | No
     offsets, scales = np.reshape([(each.offset, each.scale) for each in drive.inputs], (-1, 2)).T
     if inputs is not None:
         moved.append((inputs - torch.tensor(offsets)) / torch.tensor(scales))
-    if start_time is not None and drive.period:
-        moved.append((start_time / drive.period).fmod(1.0) * math.tau)
+    if start_time is not None:
+        _, offset, scale = drive.variables()[-1]
+        moved.append((start_time.fmod(drive.period) if drive.period else start_time - offset) / scale)
     (central,) = drive.columns(np.array([offsets, offsets]), np.arange(2.0), model.scaling.time_scale)
     return torch.cat([*moved, moved[0][..., :1] * 0 + torch.tensor(central[drive.size :])], dim=-1)

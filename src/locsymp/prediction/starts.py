@@ -64,7 +64,7 @@ def stored_states(sheet: Sheet, row: int | None, time: float | None) -> Start:
         sheet.rows, inputs = sheet.rows[[_checked(sheet, row)]], _constant(inputs)
     states, times = sheet.complete("The state", sheet.numbers(columns)), sheet.times()
     if time is None and times is not None and (len(states) == 1 or model.drive.size):
-        if model.drive.period and np.ptp(times):
+        if model.drive.reads_time and np.ptp(times):
             raise InputError(
                 f"The starts in {sheet.path} have different times, and this model's forcing depends on the "
                 "time. Choose one with --row, or give all the same --start-time."

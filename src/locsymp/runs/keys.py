@@ -16,7 +16,7 @@ from locsymp.reporting.settings import flatten
 # Configs that were written before these keys existed still work.
 _OPTIONAL = (
     *("start", "objective", "model.terms", "model.pairs", "model.friction", "model.density"),
-    *("data.inputs", "data.period", "data.positions_only", "data.outliers", "data.bodies"),
+    *("data.inputs", "data.hold", "data.period", "data.positions_only", "data.outliers", "data.bodies"),
 )
 
 

@@ -54,7 +54,15 @@ def sample(system: System, config: Mapping[str, Any]) -> Dataset:
         input_names=system.drive.names,
         period=data.get("period"),
         positions_only=seen < system.n,
+        hold=_are_held(data.get("hold"), system.drive.names),
     )
+
+
+def _are_held(hold: Any, inputs: tuple[str, ...]) -> tuple[bool, ...] | None:
+    if hold is None or isinstance(hold, bool):
+        return None if hold is None else (hold,) * len(inputs)
+    held = columns("data.hold", hold, inputs)
+    return tuple(each in held for each in range(len(inputs)))
 
 
 def _noise(exact: ExactSample, size: float, random: np.random.Generator) -> np.ndarray:

@@ -11,7 +11,7 @@ from locsymp.errors import InputError, one_of, positive_number, whole_number
 
 MOST_NUMBERS = 50_000_000  # in a sample or a prediction: 400 MB, of which a few copies are made
 # Configs that were written before these keys existed still work.
-_OPTIONAL = {"map", "section", "orbits", "inputs", "period", "positions_only"}
+_OPTIONAL = {"map", "section", "orbits", "inputs", "hold", "period", "positions_only"}
 
 
 @cache

@@ -37,7 +37,7 @@ def fit(
     `options` are the command's settings by their last name:
 
     - `seed`, `backend`, `precision`, `threads`, `accelerator`;
-    - of the data: `tau` (in place of `times`), `angles`, `vectors`, `inputs`, `period`, ...;
+    - of the data: `tau` (in place of `times`), `angles`, `vectors`, `inputs`, `hold`, `period`, ...;
     - of the model: `terms`, `friction`, `density`, `K`, `m`, `reversor`, ...;
     - of the recipe: `seconds` (a time budget), `restarts`, `tether={"iterations": 0}`, ...
     - with `recipe="standard"`: `max_epochs`, `batch_size`, `optimizer={"lr": 1e-3}`, ...
