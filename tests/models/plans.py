@@ -119,6 +119,20 @@ def oscillator(kind=Law, order=8, tau=0.25, drive=None):
     return Model(network, scaling, tau, ("x", "v"), drive=drive).requires_grad_(False)
 
 
+def pendulum(error=0.01):
+    """x'' = -g sin(x) - c v, with g = 4 and c = 0.1. Each weight has that relative `error`."""
+    x, v = STATE[:2]
+    rates = v, -(weight(0) ** 2) * x.of("sin") - weight(1) * v
+    pieces = shear(0, v), Piece((1,), (rates[1] * STEP,), True)
+    constants = {"g": weight(0) ** 2, "c": weight(1)}
+    lagrangian = v**2 * 0.5 + constants["g"] * x.of("cos")
+    network = Law(2, Plan(pieces, composed([True, False], 4), (), rates, constants, lagrangian), "friction")
+    network.theta.data = torch.tensor([2, 0.1], dtype=torch.float64)
+    model = Model(network, None, 0.1, ("x", "v")).requires_grad_(False)
+    model.uncertainty = np.diag([2, 0.1]) * error
+    return model
+
+
 def forced(is_held=False):
     return Drive((Input("force", -1.0, 2.0, is_held),))
 

@@ -1,4 +1,5 @@
 import json
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +11,7 @@ import safetensors.numpy
 from locsymp import InputError, load
 from locsymp.models import storage
 from locsymp.networks.catalogue import NETWORKS
-from tests.models.plans import KINDS, UNITS, composition, oscillator
+from tests.models.plans import KINDS, UNITS, composition, oscillator, pendulum
 from tests.networks.support import randomised, states, step_for
 from tests.training.own import Net
 
@@ -76,6 +77,39 @@ def test_files_of_format_3_still_give_their_answers(name):
     assert (model.equations() is None) == (name != "law")
 
 
+@pytest.mark.parametrize(
+    "copied",
+    [
+        storage.snapshot,
+        lambda model: pickle.loads(pickle.dumps(model)),
+        lambda _: load(STORED / "format_4" / "pendulum.safetensors"),
+    ],
+    ids=["snapshot", "pickle", "format 4"],
+)
+def test_a_law_keeps_its_constants_lagrangian_uncertainty_and_verdict(copied):
+    model = pendulum()
+    model.metrics = {"passed": np.True_, "law": "identified", "notes": ["A note."]}
+    copy = copied(model)
+    assert copy.constants == {"g": pytest.approx((4, 0.08)), "c": pytest.approx((0.1, 0.001))}
+    assert copy.network.plan.lagrangian is model.network.plan.lagrangian
+    assert copy.metrics == model.metrics
+    assert copy([1.0, 0.5]) == pytest.approx(model([1.0, 0.5]), rel=1e-12)
+
+
+def test_timings_stay_out_of_the_file():
+    model, other = pendulum(), pendulum()
+    model.metrics, other.metrics = {"train_seconds": 1.0, "noise": 0.1}, {"train_seconds": 2.0, "noise": 0.1}
+    assert storage.encode(model) == storage.encode(other)
+
+
+def test_a_pickle_from_before_constants_and_uncertainty_has_none():
+    model = oscillator()
+    for name in "constants", "lagrangian":
+        del vars(model.network.plan)[name]
+    old = pickle.loads(pickle.dumps(model))
+    assert (old.constants, old.uncertainty, old.network.plan.lagrangian) == ({}, None, None)
+
+
 LAYER = [[[1.0]], [0.0], [[1.0]], [[0]]]
 
 
@@ -105,6 +139,8 @@ LAYER = [[[1.0]], [0.0], [[1.0]], [[0]]]
         ("schedule", [[2, 1.0]]),
         ("schedule", [[0, None]]),
         ("rates", [-1]),
+        ("constants", [["g", -1]]),
+        ("constants", [[1, 0]]),
     ],
 )
 def test_a_plan_that_was_edited_by_hand_is_refused(part, added):

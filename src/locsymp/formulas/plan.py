@@ -1,7 +1,7 @@
 """A model as a list of exactly invertible pieces, and the order in which a step applies them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -49,13 +49,21 @@ def there_and_back(columns: Sequence[int], there: Sequence[Formula], back: Seque
 class Plan:
     """A step applies the `frame`, a change of coordinates; then the `schedule`; and undoes the frame.
 
-    `rates` are the terms of a law that can be read, one formula for each variable of the state.
+    The rest is the law as it is read, in the scaled state outside the frame. `rates` has any formula for each
+    variable, or is empty if there is no law; it may leave out a small remainder that the pieces have.
+    `constants` are formulas of the weights alone, in the user's units. A `lagrangian` is fixed up to a
+    factor, and the rates are then its Euler-Lagrange equations, solved and with any friction.
     """
 
     pieces: tuple[Piece, ...]
     schedule: Schedule
     frame: tuple[Piece, ...] = ()
     rates: tuple[Formula, ...] = ()
+    constants: dict[str, Formula] = field(default_factory=dict)
+    lagrangian: Formula | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"constants": {}} | state)  # older pickles have none
 
     @property
     def all_pieces(self) -> tuple[Piece, ...]:
@@ -68,7 +76,8 @@ class Plan:
         return _undone(turns) if backward else turns
 
     def formulas(self) -> list[Formula]:
-        return in_order([*(move for piece in self.all_pieces for move in piece.moves), *self.rates])
+        moves = [move for piece in self.all_pieces for move in piece.moves]
+        return in_order(filter(None, [*moves, *self.rates, *self.constants.values(), self.lagrangian]))
 
     @property
     def is_implicit(self) -> bool:
@@ -105,6 +114,8 @@ class Plan:
             "schedule": [[int(index), float(share)] for index, share in self.schedule],
             "frame": pieces(self.frame),
             "rates": [place[rate] for rate in self.rates],
+            "constants": [[name, place[formula]] for name, formula in self.constants.items()],
+            "lagrangian": self.lagrangian and place[self.lagrangian],
         }
 
 

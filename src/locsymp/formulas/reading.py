@@ -34,7 +34,11 @@ def read(written: dict[str, Any], columns: int) -> Plan:
 
     pieces, frame = (tuple(piece(*each) for each in written[key]) for key in ("pieces", "frame"))
     schedule = [(_index(index, len(pieces)), _finite(share)) for index, share in written["schedule"]]
-    return Plan(pieces, schedule, frame, values(written["rates"]))
+    constants = {name: values([place])[0] for name, place in written.get("constants", ())}
+    for name, formula in constants.items():
+        _require(isinstance(name, str) and not formula.reads, "has a constant that is none")
+    lagrangian = None if written.get("lagrangian") is None else values([written["lagrangian"]])[0]
+    return Plan(pieces, schedule, frame, values(written["rates"]), constants, lagrangian)
 
 
 def _detail(kind: str, detail: Any, parts: tuple[Formula, ...], columns: int) -> Any:

@@ -12,6 +12,7 @@ from torch import Tensor
 from locsymp.data.coverage import Coverage
 from locsymp.data.scaling import Scaling
 from locsymp.errors import InputError, TrustWarning
+from locsymp.formulas.formula import Values, weight
 from locsymp.models.composition import Composition
 from locsymp.models.drive import Drive
 from locsymp.models.signal import Signal
@@ -30,6 +31,7 @@ class Model(Flow):
 
     offset: Tensor
     scale: Tensor
+    uncertainty: np.ndarray | None = None  # the weights are distributed as theta + uncertainty @ N(0, 1)
 
     def __init__(
         self,
@@ -48,7 +50,7 @@ class Model(Flow):
         self.tau, self.coverage, self.time_name = tau, coverage, time_name
         self.drive, self.positions_only = drive or Drive(), positions_only
         self.noise: np.ndarray | None = None  # of each column of the training data, where it showed
-        self.metrics: dict[str, Any] = {}  # set by `fit`
+        self.metrics: dict[str, Any] = {}  # set by training, and stored without the timings
         self.names = tuple(names) or tuple(f"y{column + 1}" for column in range(self.n))
         self.angles = angles or dict.fromkeys(network.settings.get("angles", ()), 2 * np.pi)
         self.scaling = scaling or Scaling.radians_only(self.n, self.angles)
@@ -64,12 +66,25 @@ class Model(Flow):
     def input_names(self) -> tuple[str, ...]:
         return tuple(each.name for each in self.drive.inputs)
 
+    @property
+    def constants(self) -> dict[str, tuple[float, float]]:
+        """The value and the standard error of each named constant. An error that is not known is NaN."""
+        if not isinstance(self.network, Composition):
+            return {}
+        theta = self.network.theta.numpy(force=True)
+        values, found = Values(np, (), theta), {}
+        for name, formula in self.network.plan.constants.items():
+            slopes = np.array([values(formula.derivative(weight(index))) for index in range(len(theta))])
+            error = np.nan if self.uncertainty is None else np.linalg.norm(slopes @ self.uncertainty)
+            found[name] = float(values(formula)), float(error)
+        return found
+
     def equations(self) -> dict[str, Any] | None:
         """Each variable's rate as an expression of SymPy, in the user's names and units, if it is a law."""
         network, scaling = self.network, self.scaling
         if not isinstance(network, Composition) or not network.plan.rates:
             return None
-        from locsymp.models.equations import expressions
+        from locsymp.models.symbolic import expressions
 
         variables = list(zip(self.names, scaling.offset.tolist(), scaling.scale.tolist(), strict=True))
         variables += self.drive.variables(self.time_name)

@@ -77,6 +77,8 @@ def encode(model: Model) -> bytes:
         arrays["landmarks"] = model.coverage.landmarks
     if model.noise is not None:
         arrays["noise"] = model.noise
+    if model.uncertainty is not None:
+        arrays["uncertainty"] = np.asarray(model.uncertainty, float)
     arrays = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     about = {
         "format_version": 1,
@@ -89,16 +91,22 @@ def encode(model: Model) -> bytes:
         "angles": sorted(model.angles.items()),
         "steps": model.coverage.steps if model.coverage else None,
         "keeps": model.keeps,
+        "metrics": _lasting(model.metrics),
     }
     if isinstance(network, CustomNetwork):
         about |= {"format_version": 2, "class": type(network.module).__name__}
-    if isinstance(network, Composition) or model.positions_only:
-        about |= {"format_version": 3, "inputs": model.drive.inputs, "period": model.drive.period}
-        about["positions_only"] = model.positions_only
-    if model.drive.time:
-        about |= {"format_version": 4, "time": model.drive.time}
+    if model.positions_only:
+        about |= {"format_version": 3, "positions_only": True}
+    if isinstance(network, Composition) or model.drive.size:
+        about |= {"format_version": 4, **model.drive._asdict()}
     metadata = {"locsymp": json.dumps(about | {"sha256": _digest(about, arrays)})}
     return safetensors.numpy.save(arrays, metadata)
+
+
+def _lasting(metrics: dict[str, Any]) -> dict[str, Any]:
+    """In JSON's types, and without the timings, since a seed must give the same file."""
+    kept = {name: value for name, value in metrics.items() if not str(name).endswith("seconds")}
+    return json.loads(json.dumps(kept, default=lambda each: getattr(each, "tolist", each.__str__)()))
 
 
 def decode(content: bytes, source: object, network: OwnNetwork = None) -> Model:
@@ -157,7 +165,8 @@ def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], source: obje
         raise ValueError("its network does not match its variables")
     described = about["tau"], about["names"], about["time_name"], angles, coverage
     model = Model(network, scaling, *described, drive, about.get("positions_only", False))
-    model.noise = arrays.get("noise")
+    model.noise, model.uncertainty = arrays.get("noise"), arrays.get("uncertainty")
+    model.metrics = dict(about.get("metrics", {}))
     return model.requires_grad_(False).eval()
 
 

@@ -68,7 +68,10 @@ class Run:
         evaluation = evaluate(result.model, self.data, self.system, self.config, result.summary.get("passed"))
         metrics = strict({"keeps": result.model.keeps, **result.summary, **evaluation.metrics})
         self.folder.write_curves(losses | evaluation.curves)
-        self.folder.remark(*_remarks(data, result, evaluation))
+        notes, warnings = _remarks(data, result, evaluation)
+        self.folder.remark(notes, warnings)
+        result.model.metrics = metrics | {"notes": notes}
+        result.model.save(self.folder.model)  # again, now with its verdict
         if equations := law.equations(result.model):
             with replacing(self.folder.path / law.FILE) as draft:
                 draft.write_text(law.as_text(equations), encoding="utf-8")

@@ -82,7 +82,10 @@ def fit(
     ):
         warnings.warn(message, TrustWarning, stacklevel=2)
     result.model.metrics = (
-        result.summary | evaluation.metrics | {"notes": [*data.notes, *result.notes, *evaluation.notes]}
+        {"keeps": result.model.keeps}
+        | result.summary
+        | evaluation.metrics
+        | {"notes": [*data.notes, *result.notes, *evaluation.notes]}
     )
     return result.model
 
