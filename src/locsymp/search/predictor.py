@@ -1,8 +1,9 @@
 """Any model, as the judge sees it: a way to roll states out in the task's units."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from locsymp.estimation.thinning import subset
 from locsymp.formulas.runner import NUDGE
 from locsymp.kernels.machine import Machine
 from locsymp.models.composition import Composition
-from locsymp.networks.network import Network
+from locsymp.networks.network import Network, conditioned
 from locsymp.search.residuals import RECURS, Residuals
 from locsymp.search.task import DrivenPairs, Task
 
@@ -59,14 +60,16 @@ class Predictor:
         """(T, N, n), without the starts."""
         theirs, ours = self.scaling, self.task.scaling
         stretch, shift = ours.scale / theirs.scale, (ours.offset - theirs.offset) / theirs.scale
+        roll: Callable[..., np.ndarray] = partial(self.backend.rollout, self.theta)
+        if self.network.conditions:
+            roll = partial(conditioned, roll, self.task.drive.conditions_in(drive, steps, repeats))
+        elif drive.shape[-1]:
+            roll = partial(roll, drive=drive)
         steps = (
             steps * (ours.time_scale / theirs.time_scale) if self.network.takes_step else np.ones_like(steps)
         )
-        more = {"drive": drive} if drive.shape[-1] else {}
         self.task.work.spent += self.step_seconds * len(steps) * repeats * max(len(starts), 16)
-        return (
-            self.backend.rollout(self.theta, starts * stretch + shift, steps, repeats, **more)[1:] - shift
-        ) / stretch
+        return (roll(starts * stretch + shift, steps, repeats)[1:] - shift) / stretch
 
     def step(self, pairs: DrivenPairs, starts: np.ndarray | None = None) -> np.ndarray:
         return self.rollout(pairs.starts if starts is None else starts, pairs.steps[None], pairs.drive[None])[

@@ -73,7 +73,6 @@ def _methods(
         recipe["optimiser"] != "auto"
     )
     of_formulas = [f"model.{key}" for key in given if key in OF_FORMULAS and model[key] is not False]
-    of_formulas += ["data.inputs"] * bool(data.input_names) + ["data.period"] * bool(data.period)
     if name not in ("auto", *COMPOSITIONS):
         of_networks = [f"start={name}" if start else f"model={name}"]
     if of_networks and (of_formulas or name in COMPOSITIONS):
@@ -85,7 +84,7 @@ def _methods(
         return ("shears",)
     if name in COMPOSITIONS:
         return (name,)
-    return (*COMPOSITIONS,) if of_formulas else (*COMPOSITIONS, "shears")
+    return (*COMPOSITIONS,) if of_formulas or data.input_names or data.period else (*COMPOSITIONS, "shears")
 
 
 def _terms(given: Any, task: Task) -> list[Formula]:
