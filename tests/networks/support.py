@@ -5,9 +5,11 @@ import torch
 from hypothesis import strategies as st
 from torch.nn.utils import parameters_to_vector
 
+from locsymp.data.scaling import Scaling
+from locsymp.models.model import Model
 from locsymp.networks.catalogue import NETWORKS, build, settings_of
 from locsymp.networks.layers import ACTIVATIONS
-from tests.models.plans import KINDS, Driven, composition
+from tests.models.plans import DRIVE, KINDS, Driven, composition
 
 COMPILED = ["locsymp", "symlocsymp", "oblique", "vpnn"]
 
@@ -25,6 +27,16 @@ def randomised(name, seed=0, spread=0.4, **settings):
         for weight in network.parameters():
             weight.copy_(torch.tensor(spread * rng.standard_normal(weight.shape)))
     return network
+
+
+CONDITIONED = [name for name in NETWORKS if "conditions" in settings_of(name)]
+
+
+def driven(name, seed=0, **settings):
+    """A model with a smooth input, a held one and a period, in odd units."""
+    network = randomised(name, seed, n=4, conditions=DRIVE.condition_count, **settings)
+    scaling = Scaling(np.zeros(4), np.array([2, 2, 0.7, 0.7]), 1.3)
+    return Model(network, scaling, 0.3, "abcd", drive=DRIVE).requires_grad_(False)
 
 
 @st.composite

@@ -15,6 +15,7 @@ from locsymp.models.model import Model
 from locsymp.networks.catalogue import NETWORKS, build, settings_of
 from locsymp.networks.layers import ACTIVATIONS
 from tests.models.plans import KINDS, TAU, UNITS, a, composition, forced, oscillator
+from tests.networks.support import CONDITIONED, driven
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 onnx = pytest.importorskip("onnx")
@@ -86,6 +87,15 @@ def test_a_graph_takes_only_what_drives_its_model(tmp_path, drive, given):
     model = oscillator(drive=drive)
     (found,) = session_of(model, tmp_path).run(None, {"y": np.ones((1, 2)), "h": np.array([0.2]), **given})
     np.testing.assert_allclose(found, model(np.ones((1, 2)), 0.2, **given), 1e-13)
+
+
+@pytest.mark.parametrize("name", CONDITIONED)
+def test_a_network_with_inputs_and_a_period_is_exported(tmp_path, name):
+    model, rng = driven(name), np.random.default_rng(0)
+    y, h = rng.normal(size=(3, 4)), np.array([0.3, -0.3, 0.3])
+    drive = {"inputs": rng.uniform(0.5, 1.5, (3, 2)), "start_time": np.array([0.0, 3, 100])}
+    (found,) = session_of(model, tmp_path).run(None, {"y": y, "h": h, **drive})
+    np.testing.assert_allclose(found, model(y, h, **drive), 1e-12, 1e-12)
 
 
 def test_a_step_that_does_not_converge_gives_nan(tmp_path):

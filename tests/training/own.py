@@ -16,6 +16,15 @@ class Net(nn.Module):
         return y + h * self.field(y)
 
 
+class Pushed(nn.Module):
+    def __init__(self, n, conditions):
+        super().__init__()
+        self.field = nn.Linear(n + conditions, n)
+
+    def forward(self, y, h, u):
+        return y + h * self.field(torch.cat([y, u], dim=1))
+
+
 class Branching(Net):
     def forward(self, y, h):
         return super().forward(y, h) if y.sum() > -100 else y

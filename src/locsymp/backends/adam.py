@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from locsymp.backends.trainee import SAMPLES_A_BLOCK, Trainee
+from locsymp.backends.trainee import SAMPLES_A_BLOCK, Trainee, widened
 from locsymp.backends.workers import even_slices, in_lockstep
 from locsymp.data.dataset import Pairs
 from locsymp.kernels.adam import update
@@ -40,7 +40,10 @@ class Adam:
         else:
             most = SAMPLES_A_BLOCK if isinstance(self.backend, Machine) else len(pairs)
         parts = map(pairs.__getitem__, even_slices(len(pairs), most))
-        self.batches = [self.backend.pack(part.starts, part.ends, trainee.steps_of(part)) for part in parts]
+        self.batches = [
+            self.backend.pack(widened(part.starts, part), widened(part.ends, part), trainee.steps_of(part))
+            for part in parts
+        ]
         samples = len(pairs) // len(self.batches) if self.takes_turns else len(pairs)
         # A rough cost, not a clock, sizes the work, so that every run takes and logs the same epochs.
         self.epoch_seconds = self.backend.gradient_seconds(size, samples)

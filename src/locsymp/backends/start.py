@@ -6,13 +6,16 @@ from typing import Any
 import torch
 from torch import nn
 
+from locsymp.backends.columns import orders, reordered
 from locsymp.backends.targets import factory, made
 from locsymp.backends.trainee import backend_name, refuse_varying_steps, scaling_for
 from locsymp.data.dataset import Dataset
+from locsymp.data.matching import listed
 from locsymp.data.scaling import Scaling
 from locsymp.data.velocities import completed
 from locsymp.errors import InputError
 from locsymp.models.composition import COMPOSITIONS
+from locsymp.models.drive import Drive
 from locsymp.models.model import Model
 from locsymp.models.storage import load, snapshot
 from locsymp.networks.catalogue import build, settings_of
@@ -26,22 +29,24 @@ MOST_MODULES = 40_000
 
 def network_for(
     name: str, defaults: dict[str, Any], config: dict[str, Any], data: Dataset, seed: int
-) -> tuple[Network, Scaling]:
+) -> tuple[Network, Scaling, Drive]:
     """The network and units of `start`; or else a new network `name`, with `defaults` for null settings."""
     if start := starting_model(config, data):
-        network, scaling = start.network.requires_grad_(), start.scaling
+        refuse_driven_formulas(start)
+        forget_fit(start)
+        network, scaling, drive = start.network.requires_grad_(), start.scaling, start.drive
     else:
         is_custom = name == CustomNetwork.name
         network = (
             custom_network(config, data, seed) if is_custom else _ours(name, defaults, config, data, seed)
         )
-        scaling = scaling_for(network, data)
+        scaling, drive = scaling_for(network, data), Drive.of(data)
     backend_name(network, config)
     refuse_varying_steps(network, data)
-    return network, scaling
+    return network, scaling, drive
 
 
-def papers_network(config: dict[str, Any], data: Dataset) -> tuple[Network, Scaling]:
+def papers_network(config: dict[str, Any], data: Dataset) -> tuple[Network, Scaling, Drive]:
     """At the sizes that the system declares."""
     paper = config["system"]["paper"]
     name = "symlocsymp" if config["model"]["name"] == "auto" else config["model"]["name"]
@@ -65,28 +70,72 @@ def own_module(config: dict[str, Any], data: Dataset) -> nn.Module | None:
     return custom_network(config, data).module if config["model"]["name"] == CustomNetwork.name else None
 
 
-def starting_model(config: dict[str, Any], data: Dataset) -> Model | None:
-    """A copy of `start`, which is a model, a network, a model file or a run's folder."""
+def in_order_of_start(config: dict[str, Any], data: Dataset) -> Dataset:
+    start = _copy_of_start(config, data)
+    return reordered(data, *orders(data, start.names, start.input_names)) if start else data
+
+
+def _copy_of_start(config: dict[str, Any], data: Dataset) -> Model | None:
+    """`start` is a model, a network, a model file or a run's folder."""
     start = config.get("start")
-    if start is None:
-        return None
     if isinstance(start, str | os.PathLike):
-        model = load(start, own_module(config, data))
-    elif isinstance(start, Model | Network):
-        model = snapshot(start if isinstance(start, Model) else Model(start))
-    else:
+        return load(start, own_module(config, data))
+    if isinstance(start, Model):
+        return snapshot(start)
+    if isinstance(start, Network):  # which has no names of its own
+        names = data.names if start.n == data.n else ()
+        return snapshot(Model(start, names=names, drive=drive_for(start, data)))
+    if start is not None:
         raise InputError(f"start must be a model, its file or a run's folder, but is {start!r}.")
-    if data.positions_only and len(data.names) < model.n:
-        data = completed(data)
-    if model.input_names != data.input_names or model.drive.period != data.period:
+    return None
+
+
+def drive_for(network: Network, data: Dataset) -> Drive:
+    drive = Drive.of(data)
+    if network.conditions != drive.condition_count:
         raise InputError(
-            f"start has the inputs {list(model.input_names)} and the period {model.drive.period}. "
+            f"The data give {drive.condition_count} conditions, one for each input and two for a period, but "
+            f"the network takes {network.conditions}. Build it with conditions={drive.condition_count}."
+        )
+    return drive
+
+
+def refuse_other_drive(model: Model, data: Dataset, subject: str) -> None:
+    if len(model.input_names) != len(data.input_names) or model.drive.period != data.period:
+        raise InputError(
+            f"{subject} has the inputs {list(model.input_names)} and the period {model.drive.period}. "
             "Declare the same with data.inputs and data.period."
         )
+
+
+def refuse_driven_formulas(model: Model) -> None:
+    if model.drive.size and not model.network.conditions:
+        raise InputError(
+            f"A {model.network.name} model with inputs, a period or the time cannot be trained by gradients. "
+            "Give it as start to recipe=auto."
+        )
+
+
+def forget_fit(model: Model) -> None:
+    """Drop what describes the weights as they were, before they change."""
+    model.metrics, model.uncertainty = {}, None
+    if "remainder" in model.network.settings:
+        model.network.settings["remainder"] = None
+
+
+def starting_model(config: dict[str, Any], data: Dataset) -> Model | None:
+    """A copy of `start`, if it suits the data and the settings."""
+    if not (model := _copy_of_start(config, data)):
+        return None
+    # A sample of equations is not reordered, since its evaluation would not be.
+    if reordered(data, *orders(data, model.names, model.input_names)) is not data:
+        order = listed(model.names + model.input_names)
+        raise InputError(f"start has its variables in the order {order}. Set data.order so.")
+    if data.positions_only and len(data.names) < model.n:
+        data = completed(data)
+    refuse_other_drive(model, data, "start")
     if model.n != data.n:
         raise InputError(f"start has the dimension {model.n}, but the data have {data.n}. Choose another.")
-    if model.names != data.names and set(model.names) == set(data.names):
-        raise InputError(f"start has its variables in the order {', '.join(model.names)}. Give the data so.")
     if model.angles != data.angles:
         raise InputError(
             f"start has the angles {model.angles} (column: period), but the data have {data.angles}. "
@@ -98,6 +147,9 @@ def starting_model(config: dict[str, Any], data: Dataset) -> Model | None:
             raise InputError(
                 f"model.{key} is {value}, but start has {its.get(key)}. Leave model out: start fixes it."
             )
+    names = zip(model.drive.inputs, data.input_names, strict=True)
+    inputs = tuple(each._replace(name=name) for each, name in names)
+    model.drive = model.drive._replace(inputs=inputs).holding(data.hold)
     return model
 
 
@@ -109,11 +161,19 @@ def _ours(name: str, defaults: dict[str, Any], config: dict[str, Any], data: Dat
     usable = {key: value for key, value in defaults.items() if key in settings_of(name) and value is not None}
     settings = usable | given | _of_data(data)
     _refuse_huge(settings)
+    if ("conditions" in settings and name == "regression") or (
+        data.input_names and settings.get("activation") == "linear"
+    ):
+        raise InputError(
+            "A linear model cannot use data.inputs, nor a regression data.period. Use model=law, or a "
+            "network with another model.activation."
+        )
     return build(name, settings, seed)
 
 
 def _of_data(data: Dataset) -> dict[str, Any]:
-    return {"n": data.n} | ({"angles": sorted(data.angles)} if data.angles else {})
+    settings = {"n": data.n, "angles": sorted(data.angles), "conditions": Drive.of(data).condition_count}
+    return {key: value for key, value in settings.items() if value}
 
 
 def _refuse_huge(settings: dict[str, Any]) -> None:

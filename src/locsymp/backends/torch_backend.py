@@ -18,14 +18,15 @@ STEP_SECONDS = 2e-3  # roughly, however few the states
 
 
 class _Step(nn.Module):
-    """A network without the checks of its arguments."""
+    """A network without the checks of its arguments. As in the kernels, its conditions pass for states."""
 
     def __init__(self, network: Network) -> None:
         super().__init__()
         self.network = network
 
     def forward(self, y: Tensor, h: Tensor) -> Tensor:
-        return self.network._advance(y, h)
+        ends = self.network._advance(y, h)
+        return torch.cat([ends, y[..., self.network.n :]], dim=-1) if self.network.conditions else ends
 
 
 class TorchBackend:
@@ -118,6 +119,7 @@ class TorchBackend:
         def advance(y: Tensor, weights: dict[str, Tensor], h: Tensor) -> tuple[Tensor, Tensor]:
             for _ in range(repeats):
                 y = functional_call(self.step, weights, (y, h))
+            y = self.step.network._state_in(y)
             return y, y
 
         self._load(theta)

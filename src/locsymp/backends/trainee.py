@@ -1,7 +1,7 @@
 """A network made ready to train: its units, its data in those units, and its back end."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,16 @@ Backend = Machine | TorchBackend
 SAMPLES_A_BLOCK = 16384
 PAIRS_FOR_CURVES = 4000
 STEP_SPREAD_WITHOUT_H = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionedPairs(Pairs):
+    conditions: np.ndarray = field(kw_only=True)  # (N, c), which a network reads during each step
+
+
+def widened(states: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """A state for each of `pairs` as the back ends take it: followed by any conditions."""
+    return np.hstack([states, pairs.conditions]) if isinstance(pairs, ConditionedPairs) else states
 
 
 def backend_name(network: Network, config: dict[str, Any]) -> str:
@@ -59,12 +69,9 @@ def refuse_varying_steps(network: Network, data: Dataset) -> None:
         )
 
 
-def refuse_driven(data: Dataset, subject: str) -> None:
-    declared = {"inputs": data.input_names, "period": data.period, "positions_only": data.positions_only}
-    for key in filter(declared.get, declared):
-        raise InputError(
-            f"{subject} cannot use data.{key}. Leave it out, or use recipe=auto with model=auto."
-        )
+def refuse_positions_only(data: Dataset, subject: str) -> None:
+    if data.positions_only:
+        raise InputError(f"{subject} cannot use data.positions_only. Leave it out, or use recipe=auto.")
 
 
 def model_of(
@@ -89,6 +96,7 @@ class Trainee:
     data: Dataset
     config: dict[str, Any]
     precision: int
+    drive: Drive = field(default_factory=Drive)
 
     def __post_init__(self) -> None:
         if not all(weight.requires_grad for weight in self.network.parameters()):
@@ -99,11 +107,18 @@ class Trainee:
 
     @cached_property
     def train(self) -> Pairs:
-        return self.scaling.pairs(self.data.train)
+        return self._scaled(self.data.train)
 
     @cached_property
     def validation(self) -> Pairs:
-        return self.scaling.pairs(self.data.validation)
+        return self._scaled(self.data.validation)
+
+    def _scaled(self, pairs: Pairs) -> Pairs:
+        scaled = self.scaling.pairs(pairs)
+        if not self.drive.size:
+            return scaled
+        conditions = self.drive.conditions(torch.from_numpy(self.drive.middles(pairs)))
+        return ConditionedPairs(**vars(scaled), conditions=conditions.numpy())
 
     @cached_property
     def coverage(self) -> Coverage:
@@ -136,7 +151,8 @@ class Trainee:
         return pairs.steps if self.network.takes_step else np.ones(len(pairs))
 
     def errors(self, theta: np.ndarray, pairs: Pairs) -> np.ndarray:
-        return self.exact.rollout(theta, pairs.starts, self.steps_of(pairs)[None])[1] - pairs.ends
+        states = self.exact.rollout(theta, widened(pairs.starts, pairs), self.steps_of(pairs)[None])
+        return states[1, :, : self.network.n] - pairs.ends
 
     def loss(self, theta: np.ndarray, pairs: Pairs) -> float:
         """The paper's loss, in the user's units: summed over components, averaged over pairs."""
@@ -154,4 +170,6 @@ class Trainee:
     def model(self, theta: np.ndarray) -> Model:
         network = copy.deepcopy(self.network)
         vector_to_parameters(torch.tensor(theta, dtype=torch.float64), network.parameters())
-        return model_of(network, self.scaling, self.data, self.coverage).requires_grad_(False).eval()
+        return (
+            model_of(network, self.scaling, self.data, self.coverage, self.drive).requires_grad_(False).eval()
+        )

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import torch
 from scipy.interpolate import CubicSpline
+from torch import Tensor
 
-from locsymp.data.dataset import Dataset
+from locsymp.data.dataset import Dataset, Pairs
 from locsymp.data.matching import by_name, listed, real_numbers
 from locsymp.errors import InputError
 from locsymp.formulas.formula import STEP, total, variable
@@ -59,6 +61,11 @@ class Drive(NamedTuple):
             time = float(first + last) / 2, float(last - first) / 2
         return cls(tuple(inputs), data.period, time).holding(data.hold)
 
+    @classmethod
+    def nameless(cls, count: int) -> Self:
+        """Inputs that a network reads as they are."""
+        return cls(tuple(Input(f"u{column + 1}", -1.0, 1.0, True) for column in range(count)))
+
     def holding(self, are_held: Sequence[bool] | None) -> Self:
         """The same drive, in which each input is held between samples or follows a spline. None keeps all."""
         if are_held is None:
@@ -73,6 +80,10 @@ class Drive(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.inputs) + self.reads_time
+
+    @property
+    def condition_count(self) -> int:
+        return self.size + bool(self.period)
 
     def variables(self, time_name: str = "t") -> list[tuple[str, float, float]]:
         """Each column's name, offset and scale: the user's value is offset + scale * column."""
@@ -145,7 +156,7 @@ class Drive(NamedTuple):
         return None
 
     def columns(self, values: Any, times: np.ndarray, time_scale: float) -> np.ndarray:
-        """What a network reads, (T, ..., 4 size), from the inputs (T + 1, ..., k) at `times` (T + 1, ...).
+        """What a composition reads, (T, ..., 4 size), from inputs (T + 1, ..., k) at `times` (T + 1, ...).
 
         That is each column at the start of each step, then their first derivatives, and so on.
         """
@@ -190,6 +201,34 @@ class Drive(NamedTuple):
 
     def halfway(self, columns: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self.later(columns, steps[:, None] / 2)
+
+    def middles(self, pairs: Pairs) -> np.ndarray:
+        """The inputs and the time or phase (N, size) in the middle of each step, in the user's units."""
+        columns = np.vstack([self.columns(run.inputs, run.times, 1.0) for run in pairs.trajectories()])
+        _, offsets, scales = zip(*self.variables(), strict=True)
+        return self.halfway(columns, pairs.steps) * scales + offsets
+
+    def conditions(self, middles: Tensor) -> Tensor:
+        """What a neural network reads during a step, (..., condition_count), from its `middles` (..., size).
+
+        A step back has the same middle, so a symmetric network stays so.
+        """
+        _, offsets, scales = zip(*self.variables(), strict=True)
+        offset, scale = (
+            torch.tensor(each, dtype=middles.dtype, device=middles.device) for each in (offsets, scales)
+        )
+        return self._on_a_circle((middles - offset) / scale)
+
+    def conditions_in(self, columns: np.ndarray, steps: np.ndarray, repeats: int = 1) -> np.ndarray:
+        """The same (T repeats, ..., condition_count), from the `columns` of `steps` (T, ...) that repeat."""
+        middles = np.stack(
+            [self.later(columns, steps[..., None] * (done + 0.5)) for done in range(repeats)], 1
+        )
+        return self._on_a_circle(torch.from_numpy(middles).flatten(0, 1)).numpy()
+
+    def _on_a_circle(self, columns: Tensor) -> Tensor:
+        phase = columns[..., -1:]
+        return torch.cat([columns[..., :-1], phase.cos(), phase.sin()], dim=-1) if self.period else columns
 
     def held(self, columns: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The columns (T, N, 4 size) at later `times`, if the inputs stay as in `columns` (N, 4 size)."""

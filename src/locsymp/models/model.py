@@ -48,7 +48,10 @@ class Model(Flow):
         super().__init__(network.n)
         self.network, self.takes_step = network, network.takes_step
         self.tau, self.coverage, self.time_name = tau, coverage, time_name
-        self.drive, self.positions_only = drive or Drive(), positions_only
+        self.drive, self.positions_only = (
+            drive if drive and drive.size else Drive.nameless(network.conditions),
+            positions_only,
+        )
         self.noise: np.ndarray | None = None  # of each column of the training data, where it showed
         self.metrics: dict[str, Any] = {}  # set by training, and stored without the timings
         self.names = tuple(names) or tuple(f"y{column + 1}" for column in range(self.n))
@@ -145,7 +148,12 @@ class Model(Flow):
             _warn(doubt)
         order = slice(None, None, -1 if from_the_end else 1)
         given = inputs if isinstance(inputs, Signal) else values[order]
-        return torch.from_numpy(self.drive.columns(given, times[order], self.scaling.time_scale)).to(y)
+        columns = self.drive.columns(given, times[order], self.scaling.time_scale)
+        if self.network.conditions:
+            columns = self.drive.conditions_in(
+                columns, np.diff(times[order], axis=0) / self.scaling.time_scale
+            )
+        return torch.from_numpy(columns).to(y)
 
     def _velocity(self, y: Tensor) -> Tensor:
         if self.coverage and self.coverage.has_one_step:

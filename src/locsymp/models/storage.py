@@ -161,6 +161,8 @@ def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], source: obje
     drive = drive._replace(time=tuple(about["time"])) if about.get("time") else drive
     if isinstance(network, Composition) and network.settings["drives"] != drive.size:
         raise ValueError("its plan does not match its inputs")
+    if not isinstance(network, Composition) and network.conditions != drive.condition_count:
+        raise ValueError("its network does not match its inputs")
     if not scaling.offset.shape == scaling.scale.shape == (network.n,) == (len(about["names"]),):
         raise ValueError("its network does not match its variables")
     described = about["tau"], about["names"], about["time_name"], angles, coverage

@@ -55,8 +55,8 @@ def walk(model: "Model", y: Tensor, count: int, h: float, inputs: Any, start_tim
     if h > 0 or model.network.is_symmetric or not model.takes_step:
         return model.rollout(y, count, h, inputs=inputs, start_time=start_time)
     states = [y]
-    for _ in range(count):  # here the step -h would undo the step h only approximately
-        states.append(model.inverse(states[-1], -h))
+    for done in range(1, count + 1):  # here the step -h would undo the step h only approximately
+        states.append(model.inverse(states[-1], -h, inputs=inputs, start_time=start_time + done * h))
     return torch.stack(states)
 
 

@@ -15,17 +15,24 @@ class ResidualMLP(Network):
     name = "mlp"
 
     def __init__(
-        self, n: int, l: int = 2, m: int = 16, activation: str = "sigmoid", *, angles: Sequence[int] = ()
+        self,
+        n: int,
+        l: int = 2,
+        m: int = 16,
+        activation: str = "sigmoid",
+        *,
+        angles: Sequence[int] = (),
+        conditions: int = 0,
     ) -> None:
-        super().__init__(n, l=l, m=m, activation=activation, angles=angles)
-        self.inputs = Inputs(range(n), angles)
+        super().__init__(n, conditions, l=l, m=m, activation=activation, angles=angles)
+        self.inputs = Inputs(range(self.width), angles)
         self.net = Perceptron(self.inputs.size, n, self.settings["l"], self.settings["m"], activation)
 
     def _velocity(self, y: Tensor) -> Tensor:
         return self.net(self.inputs(y))
 
     def _advance(self, y: Tensor, h: Tensor) -> Tensor:
-        return y + h * self._velocity(y)
+        return self._state_in(y) + h * self._velocity(y)
 
 
 class Regression(Network):

@@ -9,7 +9,10 @@ from torch import Tensor, nn
 from locsymp.errors import InputError
 from locsymp.networks.network import Network
 
-_CONTRACT = "forward(y, h) takes states y (B, n) and steps h (B, 1), and returns the next states (B, n)."
+_CONTRACT = (
+    "forward(y, h) takes states y (B, n) and steps h (B, 1), and returns the next states (B, n). "
+    "With inputs or a period it also takes the conditions (B, c)."
+)
 
 
 class CustomNetwork(Network):
@@ -18,7 +21,7 @@ class CustomNetwork(Network):
     name = "custom"
 
     def __init__(self, module: nn.Module, n: int, settings: dict[str, Any] | None = None) -> None:
-        super().__init__(n)
+        super().__init__(n, (settings or {}).get("conditions", 0))
         if not isinstance(module, nn.Module) or next(module.parameters(), None) is None:
             raise InputError(f"A network must be a torch.nn.Module with parameters, but is {module!r}.")
         self.module, self.settings = module, self.settings | (settings or {})
@@ -39,8 +42,12 @@ class CustomNetwork(Network):
         h = torch.zeros_like(y[..., :1])
         return torch.func.jvp(lambda step: self._advance(y, step), (h,), (torch.ones_like(h),))[1]
 
-    def _on_rows(self, function: Callable[[Tensor, Tensor], Tensor], y: Tensor, h: Tensor) -> Tensor:
-        return function(y.reshape(-1, self.n), h.expand(*y.shape[:-1], 1).reshape(-1, 1)).reshape(y.shape)
+    def _on_rows(self, function: Callable[..., Tensor], y: Tensor, h: Tensor) -> Tensor:
+        arguments = self._arguments_of(y.reshape(-1, self.width), h.expand(*y.shape[:-1], 1).reshape(-1, 1))
+        return function(*arguments).reshape(*y.shape[:-1], self.n)
+
+    def _arguments_of(self, y: Tensor, h: Tensor) -> tuple[Tensor, ...]:
+        return (y[:, : self.n], h, y[:, self.n :]) if self.conditions else (y, h)
 
     def _try_out(self) -> None:
         name, weight = type(self.module).__name__, next(self.parameters())
@@ -48,7 +55,9 @@ class CustomNetwork(Network):
         modes = {part: part.training for part in self.module.modules()}
         try:
             with torch.no_grad():
-                result = self.module.eval()(y, 0.1 * y[:, :1])
+                result = self.module.eval()(
+                    *self._arguments_of(y.new_ones(len(y), self.width), 0.1 * y[:, :1])
+                )
         except Exception as error:
             raise InputError(
                 f"{name} fails on states of the data's dimension {self.n} ({error}). {_CONTRACT}"

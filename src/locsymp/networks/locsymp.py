@@ -15,8 +15,8 @@ class _LocallySymplectic(ShearNetwork):
         self, n: int, K: int, m: int, activation: str, angles: list[int], **_: Any
     ) -> Iterator[Shear]:
         for k in list(range(n - 1)) * K:
-            yield NeuralShear(n, [k], m, activation, angles, partner=k + 1)
-            yield NeuralShear(n, [k + 1], m, activation, angles, partner=k, sign=-1.0)
+            yield NeuralShear(self.width, [k], m, activation, angles, partner=k + 1)
+            yield NeuralShear(self.width, [k + 1], m, activation, angles, partner=k, sign=-1.0)
 
     @classmethod
     def from_weights(cls, W: Any, w: Any, b: Any = None, activation: str = "sigmoid") -> Self:
@@ -54,9 +54,16 @@ class LocSympNet(_LocallySymplectic):
     name = "locsymp"
 
     def __init__(
-        self, n: int, K: int = 2, m: int = 16, activation: str = "sigmoid", *, angles: Sequence[int] = ()
+        self,
+        n: int,
+        K: int = 2,
+        m: int = 16,
+        activation: str = "sigmoid",
+        *,
+        angles: Sequence[int] = (),
+        conditions: int = 0,
     ) -> None:
-        super().__init__(n, K=K, m=m, activation=activation, angles=angles)
+        super().__init__(n, conditions=conditions, K=K, m=m, activation=activation, angles=angles)
 
 
 class SymLocSympNet(_LocallySymplectic):
@@ -79,5 +86,8 @@ class SymLocSympNet(_LocallySymplectic):
         *,
         reversor: Sequence[int] | None = None,
         angles: Sequence[int] = (),
+        conditions: int = 0,
     ) -> None:
-        super().__init__(n, K=K, m=m, activation=activation, reversor=reversor, angles=angles)
+        super().__init__(
+            n, conditions=conditions, K=K, m=m, activation=activation, reversor=reversor, angles=angles
+        )

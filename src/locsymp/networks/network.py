@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, groupby
 from numbers import Real
 from typing import Any, ClassVar, cast
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.utils import parameters_to_vector
@@ -20,7 +21,10 @@ Schedule = list[tuple[int, float]]  # which shear, and for what fraction of the 
 
 
 class Network(Flow):
-    """A flow that its name and `settings`, the constructor's arguments, can build again."""
+    """A flow that its name and `settings`, the constructor's arguments, can build again.
+
+    With `conditions`, a state is followed by so many further columns, which a step reads and does not move.
+    """
 
     name: ClassVar[str]
     preserves_volume = False
@@ -28,10 +32,13 @@ class Network(Flow):
     is_symmetric = False
     follows_a_field = False  # so closely that any shorter step is as good as the training step
     is_map = False  # so that nothing lies between its steps
+    conditions = 0
 
-    def __init__(self, n: int, **settings: Any) -> None:
+    def __init__(self, n: int, conditions: int = 0, **settings: Any) -> None:
         super().__init__(n)
         self.settings = {"n": self.n, **settings}
+        if whole_number("conditions", conditions, least=0):  # left out otherwise, for older releases to read
+            self.conditions = self.settings["conditions"] = int(conditions)
         for size in {"K", "m", "L", "l", "sublayers"} & settings.keys():
             self.settings[size] = whole_number(f"model.{size}", settings[size])
         if "angles" in settings:
@@ -44,6 +51,10 @@ class Network(Flow):
             self.settings["reversor"] = _checked_reversor(settings["reversor"], n)
 
     @property
+    def width(self) -> int:
+        return self.n + self.conditions
+
+    @property
     def keeps(self) -> str:
         """symplectic, volume, density, friction or nothing."""
         declared = "symplectic" if self.is_symplectic else "volume" if self.preserves_volume else "nothing"
@@ -54,17 +65,57 @@ class Network(Flow):
         """This network for the compiled back end, if that can run it."""
         return None
 
+    def _drive(
+        self, y: Tensor, steps: Tensor, inputs: Any, start_time: Any, from_the_end: bool = False
+    ) -> Tensor | None:
+        if not self.conditions:
+            return super()._drive(y, steps, inputs, start_time)
+        given, shape = (
+            self._tensor([] if inputs is None else inputs, "Inputs"),
+            (*y.shape[:-1], self.conditions),
+        )
+        if given.shape not in (shape, shape[-1:]):
+            raise InputError(
+                f"This network has conditions. Give their values as inputs of the shape {shape}."
+            )
+        return given.expand(len(steps), *shape)
+
+    def _state_in(self, y: Tensor) -> Tensor:
+        return y[..., : self.n] if self.conditions else y
+
     def _trajectory(self, y: Tensor, steps: Tensor, drive: Tensor | None = None) -> Tensor:
         on_kernels = y.device.type == "cpu" and y.dtype in (torch.float32, torch.float64) and steps.numel()
-        if self.program is None or not on_kernels or is_traced(y, steps, *self.parameters()):
-            return super()._trajectory(y, steps)
+        given = (y, steps) if drive is None else (y, steps, drive)
+        if self.program is None or not on_kernels or is_traced(*given, *self.parameters()):
+            return super()._trajectory(y, steps, drive)
         from locsymp.kernels.machine import Machine
 
         steps = steps.flatten(1) if self.takes_step else steps.new_ones(len(steps), 1)
         theta, starts = parameters_to_vector(self.parameters()).numpy(force=True), y.numpy(force=True)
-        machine = Machine(self.program, theta.dtype)
-        states = machine.rollout(theta, starts.reshape(-1, self.n), steps.numpy(force=True))
+        roll = partial(Machine(self.program, theta.dtype).rollout, theta)
+        if drive is not None:
+            roll = partial(
+                conditioned, roll, drive.numpy(force=True).reshape(len(steps), -1, self.conditions)
+            )
+        states = roll(starts.reshape(-1, self.n), steps.numpy(force=True))
         return torch.from_numpy(states).reshape(len(states), *y.shape)
+
+
+def conditioned(
+    roll: Callable[..., np.ndarray],
+    conditions: np.ndarray,
+    starts: np.ndarray,
+    steps: np.ndarray,
+    repeats: int = 1,
+) -> np.ndarray:
+    """A back end's rollout (T + 1, N, n) under `conditions` (T repeats, N, c), which it takes for columns."""
+    n = starts.shape[1]
+    if (conditions == conditions[0]).all():
+        return np.ascontiguousarray(roll(np.hstack([starts, conditions[0]]), steps, repeats)[..., :n])
+    states = [starts]
+    for given, step in zip(conditions, np.repeat(steps, repeats, axis=0), strict=True):
+        states.append(roll(np.hstack([states[-1], given]), step[None])[1, :, :n])
+    return np.array(states[::repeats])
 
 
 class Shear(nn.Module):
@@ -87,16 +138,23 @@ class ShearNetwork(Network):
 
     def __init__(self, n: int, **settings: Any) -> None:
         super().__init__(n, **settings)
-        self.shears = nn.ModuleList(self._expand(**self.settings))
+        sizes = {key: value for key, value in self.settings.items() if key != "conditions"}
+        self.shears = nn.ModuleList(self._expand(**sizes))
         in_turn = [(index, 1.0) for index in range(len(self.shears))]
         self.schedule = symmetrised(in_turn) if self.is_symmetric else in_turn
-        reversor = self.settings.get("reversor")
-        mirror = None if reversor is None else torch.tensor(reversor, dtype=torch.float64)
+        mirror = torch.tensor(self._signs, dtype=torch.float64) if -1 in self._signs else None
         self.register_buffer("mirror", mirror, persistent=False)
 
     def _expand(self, *args: Any, **settings: Any) -> Iterable[Shear]:
-        """The architecture: its shears in the order of application, from the checked settings."""
+        """The architecture: its shears in the order of application, from the checked settings.
+
+        They read all `self.width` columns, and move only the first n.
+        """
         raise NotImplementedError
+
+    @property
+    def _signs(self) -> list[int]:
+        return (self.settings.get("reversor") or [1] * self.n) + [1] * self.conditions
 
     def _field(self, index: int, y: Tensor) -> Tensor:
         shear = self.shears[index]
@@ -106,7 +164,7 @@ class ShearNetwork(Network):
         step = h if self.takes_step else torch.ones_like(h)
         for index, fraction in schedule:
             y = y + (fraction * step) * self._field(index, y)
-        return y
+        return self._state_in(y)
 
     def _advance(self, y: Tensor, h: Tensor) -> Tensor:
         return self._run(self.schedule, y, h)
@@ -115,7 +173,9 @@ class ShearNetwork(Network):
         return self._run([(index, -fraction) for index, fraction in reversed(self.schedule)], y, h)
 
     def _velocity(self, y: Tensor) -> Tensor:
-        return torch.stack([self._field(index, y) for index in range(len(self.shears))]).sum(0)
+        return self._state_in(
+            torch.stack([self._field(index, y) for index in range(len(self.shears))]).sum(0)
+        )
 
     @cached_property
     def program(self) -> Program | None:
@@ -132,7 +192,7 @@ class ShearNetwork(Network):
             for each in lowered[index] or ()
             for part in _reversible(replace(each, fraction=each.fraction * fraction), reversor)
         ]
-        return Program.of(instructions, reversor or [1] * self.n, self.settings["activation"])
+        return Program.of(instructions, self._signs, self.settings["activation"])
 
 
 def symmetrised(schedule: Schedule) -> Schedule:

@@ -26,8 +26,11 @@ class ObliqueNet(ShearNetwork):
         *,
         reversor: Sequence[int] | None = None,
         angles: Sequence[int] = (),
+        conditions: int = 0,
     ) -> None:
-        super().__init__(n, K=K, m=m, activation=activation, reversor=reversor, angles=angles)
+        super().__init__(
+            n, conditions=conditions, K=K, m=m, activation=activation, reversor=reversor, angles=angles
+        )
 
     def _expand(
         self, n: int, K: int, m: int, activation: str, reversor: list[int] | None, angles: list[int]
@@ -41,4 +44,4 @@ class ObliqueNet(ShearNetwork):
         shears_in = [[space] * (len(space) + 1 if len(space) > 1 else len(space)) for space in spaces]
         alternating = [space for space in chain(*zip_longest(*shears_in)) if space]
         for moved in alternating * K:
-            yield NeuralShear(n, moved, m, activation, angles)
+            yield NeuralShear(self.width, moved, m, activation, angles)

@@ -1,6 +1,6 @@
 """The SympNets of Jin, Zhang, Zhu, Tang and Karniadakis (2020), on states (q, p)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import cycle, islice
 
 import torch
@@ -12,43 +12,46 @@ from locsymp.networks.network import Shear, ShearNetwork
 
 
 class _Triangular(Shear):
-    """Up moves q by the gradient of a function of p; Low moves p by minus that of a function of q."""
+    """Up moves q by the gradient of a function of p; Low moves p by minus that of a function of q.
 
-    def __init__(self, n: int, up: bool) -> None:
+    The function may also depend on the columns `given`, which follow the state.
+    """
+
+    def __init__(self, n: int, width: int, up: bool, given: Iterable[int] = ()) -> None:
         super().__init__()
         q, p = range(n // 2), range(n // 2, n)
-        self.inputs, self.outputs = Inputs(p if up else q, ()), Outputs(q if up else p, n)
+        self.inputs, self.outputs = Inputs([*(p if up else q), *given], ()), Outputs(q if up else p, width)
         self.sign = 1.0 if up else -1.0
 
     def forward(self, y: Tensor) -> Tensor:
-        return self.sign * self.outputs(self.gradient(self.inputs(y)))
+        return self.sign * self.outputs(self.gradient(self.inputs(y))[..., : len(self.outputs.columns)])
 
     def gradient(self, x: Tensor) -> Tensor:
         raise NotImplementedError
 
 
 class GradientShear(_Triangular):
-    def __init__(self, n: int, up: bool, m: int, activation: str) -> None:
-        super().__init__(n, up)
+    def __init__(self, n: int, width: int, up: bool, m: int, activation: str) -> None:
+        super().__init__(n, width, up, range(n, width))
         self.activation = activation_named(activation)
-        self.W, self.w, self.b = small_weights(m, n // 2), small_weights(m), bias_for(activation, m)
+        self.W, self.w, self.b = small_weights(m, self.inputs.size), small_weights(m), bias_for(activation, m)
 
     def gradient(self, x: Tensor) -> Tensor:
         return (self.w * self.activation(nn.functional.linear(x, self.W, self.b))) @ self.W
 
 
 class LinearShear(_Triangular):
-    def __init__(self, n: int, up: bool) -> None:
-        super().__init__(n, up)
-        self.S = small_weights(n // 2, n // 2)
+    def __init__(self, n: int, width: int, up: bool) -> None:
+        super().__init__(n, width, up, range(n, width))
+        self.S = small_weights(self.inputs.size, self.inputs.size)
 
     def gradient(self, x: Tensor) -> Tensor:
         return x @ (self.S + self.S.T)
 
 
 class ActivationShear(_Triangular):
-    def __init__(self, n: int, up: bool, activation: str) -> None:
-        super().__init__(n, up)
+    def __init__(self, n: int, width: int, up: bool, activation: str) -> None:
+        super().__init__(n, width, up)
         self.activation, self.w = activation_named(activation), small_weights(n // 2)
 
     def gradient(self, x: Tensor) -> Tensor:
@@ -61,7 +64,7 @@ class Translation(Shear):
         self.b = nn.Parameter(torch.zeros(n, dtype=torch.float64))
 
     def forward(self, y: Tensor) -> Tensor:
-        return self.b.expand_as(y)
+        return nn.functional.pad(self.b, (0, y.shape[-1] - len(self.b))).expand_as(y)
 
 
 def _alternating(n: int, count: int) -> Iterator[bool]:
@@ -79,11 +82,13 @@ class GSympNet(ShearNetwork):
     name = "gsympnet"
     is_symplectic = True
 
-    def __init__(self, n: int, K: int = 3, m: int = 16, activation: str = "sigmoid") -> None:
-        super().__init__(n, K=K, m=m, activation=activation)
+    def __init__(
+        self, n: int, K: int = 3, m: int = 16, activation: str = "sigmoid", *, conditions: int = 0
+    ) -> None:
+        super().__init__(n, conditions=conditions, K=K, m=m, activation=activation)
 
     def _expand(self, n: int, K: int, m: int, activation: str) -> Iterator[Shear]:
-        return (GradientShear(n, up, m, activation) for up in _alternating(n, 2 * K))
+        return (GradientShear(n, self.width, up, m, activation) for up in _alternating(n, 2 * K))
 
 
 class LASympNet(ShearNetwork):
@@ -95,16 +100,18 @@ class LASympNet(ShearNetwork):
     name = "lasympnet"
     is_symplectic = True
 
-    def __init__(self, n: int, K: int = 3, sublayers: int = 2, activation: str = "sigmoid") -> None:
-        super().__init__(n, K=K, sublayers=sublayers, activation=activation)
+    def __init__(
+        self, n: int, K: int = 3, sublayers: int = 2, activation: str = "sigmoid", *, conditions: int = 0
+    ) -> None:
+        super().__init__(n, conditions=conditions, K=K, sublayers=sublayers, activation=activation)
 
     def _expand(self, n: int, K: int, sublayers: int, activation: str) -> Iterator[Shear]:
         def linear_module() -> Iterator[Shear]:
-            yield from (LinearShear(n, up) for up in _alternating(n, sublayers))
+            yield from (LinearShear(n, self.width, up) for up in _alternating(n, sublayers))
             if activation != "linear":
                 yield Translation(n)
 
         yield from linear_module()
         for up in _alternating(n, 2 * K):
-            yield ActivationShear(n, up, activation)
+            yield ActivationShear(n, self.width, up, activation)
             yield from linear_module()

@@ -63,9 +63,10 @@ class VPNN(ShearNetwork):
         activation: str = "sigmoid",
         *,
         angles: Sequence[int] = (),
+        conditions: int = 0,
     ) -> None:
         s = None if s is None else whole_number("model.s", s)
-        super().__init__(n, L=L, l=l, m=m, s=s, activation=activation, angles=angles)
+        super().__init__(n, conditions=conditions, L=L, l=l, m=m, s=s, activation=activation, angles=angles)
 
     def _expand(
         self, n: int, L: int, l: int, m: int, s: int | None, activation: str, angles: list[int]
@@ -74,4 +75,4 @@ class VPNN(ShearNetwork):
         if s >= n:
             raise InputError(f"model.s must leave variables on both sides, so be below {n}, but is {s}.")
         for index in range(L):
-            yield Coupling(n, range(s, n) if index % 2 else range(s), l, m, activation, angles)
+            yield Coupling(self.width, range(s, n) if index % 2 else range(s), l, m, activation, angles)

@@ -56,7 +56,7 @@ def export(model: Model, path: str | os.PathLike[str]) -> None:
 
 
 def _step(model: Model, y: Tensor, h: Tensor, **drive: Tensor) -> Tensor:
-    result = model._advance(torch.cat([y, _columns(model, **drive)], dim=-1) if drive else y, h)
+    result = model._advance(torch.cat([y, _columns(model, h, **drive)], dim=-1) if drive else y, h)
     if not model.takes_step and model.tau is not None:  # a graph cannot raise an error
         shortest, longest = model._training_steps()
         result = torch.where(h.abs() < shortest * (1 - 1e-6), np.nan, result)
@@ -64,9 +64,14 @@ def _step(model: Model, y: Tensor, h: Tensor, **drive: Tensor) -> Tensor:
     return result
 
 
-def _columns(model: Model, inputs: Tensor | None = None, start_time: Tensor | None = None) -> Tensor:
+def _columns(
+    model: Model, h: Tensor, inputs: Tensor | None = None, start_time: Tensor | None = None
+) -> Tensor:
     """`Drive.columns` for inputs that hold: those of central inputs at the time 0, and what differs."""
     drive, moved = model.drive, []
+    if model.network.conditions:
+        middles = [inputs, None if start_time is None else start_time + h * 0.5]
+        return drive.conditions(torch.cat([each for each in middles if each is not None], dim=-1))
     offsets, scales = np.reshape([(each.offset, each.scale) for each in drive.inputs], (-1, 2)).T
     if inputs is not None:
         moved.append((inputs - torch.tensor(offsets)) / torch.tensor(scales))

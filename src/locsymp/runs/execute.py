@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from locsymp.atomic import replacing
-from locsymp.backends.start import own_module
+from locsymp.backends.start import in_order_of_start, own_module
 from locsymp.backends.targets import importable
 from locsymp.data.dataset import Dataset
 from locsymp.evaluation import Evaluation, evaluate
@@ -32,8 +32,10 @@ class Run:
         self.wants_report = job.wants_report()
         self.datamodule = _datamodule(job)
         self.system: System | None = getattr(self.datamodule, "system", None)
-        self.data: Dataset = self.datamodule.data
         with importable(job.config_folders):
+            if self.system is None:
+                self.datamodule.data = in_order_of_start(job.config, self.datamodule.data)
+            self.data: Dataset = self.datamodule.data
             check(job.config, self.data)
             self.loggers = Loggers(job.config, folder.path)
 

@@ -1,4 +1,8 @@
-"""Pairs of states as Lightning's DataModules. A batch is y (B, n), h (B,) and the next states (B, n)."""
+"""Pairs of states as Lightning's DataModules. A batch is y (B, n), h (B,) and the next states (B, n).
+
+Where anything drives the states, it is (y, h, u, y_next): u (B, k) has the inputs in the middle of the step,
+and then, with a period, the time there.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -16,6 +20,7 @@ from torch.utils.data import DataLoader, DistributedSampler, TensorDataset
 from locsymp.data.dataset import Dataset, Pairs
 from locsymp.defaults import CONF
 from locsymp.errors import InputError, one_of, whole_number
+from locsymp.models.drive import Drive
 from locsymp.systems import build_system, sample
 
 
@@ -25,6 +30,7 @@ class PairsDataModule(LightningDataModule):
     def __init__(self, data: Dataset, batch_size: int | None = None, seed: int = 0) -> None:
         super().__init__()
         self.data, self.seed = data, seed
+        self.hold: list[bool] | None = None  # a trained model's, which the module sets
         self.batch_size = None if batch_size is None else whole_number("batch_size", batch_size)
 
     @property
@@ -48,7 +54,9 @@ class PairsDataModule(LightningDataModule):
         return self._loader(self.data.validation)
 
     def _loader(self, pairs: Pairs, shuffle: bool = False) -> DataLoader:
-        rows = _Rows(*(torch.tensor(np.array(each)) for each in (pairs.starts, pairs.steps, pairs.ends)))
+        drive = Drive.of(self.data).holding(self.hold)
+        parts = pairs.starts, pairs.steps, *([drive.middles(pairs)] if drive.size else []), pairs.ends
+        rows = _Rows(*(torch.tensor(np.array(each)) for each in parts))
         processes, rank = (self.trainer.world_size, self.trainer.global_rank) if self.trainer else (1, 0)
         # A generator of its own, since every pass of a loader would draw from the user's.
         options: dict[str, Any] = {"collate_fn": tuple, "generator": torch.Generator()}

@@ -16,7 +16,7 @@ class DirectSolution(TraineeRecipe):
         super().__init__(config, data)
         if config.get("start") is not None:
             raise InputError("model=regression is solved for at once, so has no use for start. Leave it out.")
-        network, scaling = network_for("regression", {}, config, data, config["seed"])
+        network, scaling, _ = network_for("regression", {}, config, data, config["seed"])
         self._trainee = Trainee(network, scaling, data, config, 64)
         self.state["theta"] = self.trainee.initial_weights
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from omegaconf import OmegaConf
 
+from locsymp.backends.start import in_order_of_start
 from locsymp.data.arrays import OPTIONS, dataset_from_arrays
 from locsymp.defaults import CONF
 from locsymp.errors import Interrupted, TrustWarning, one_of
@@ -65,7 +66,7 @@ def fit(
                 one_of(f"A setting of {key}", name, home[key])
             value = home[key] | value
         home[key] = list(value) if isinstance(value, tuple) else value
-    data = dataset_from_arrays(states, times, names=names, **data_options)
+    data = in_order_of_start(config, dataset_from_arrays(states, times, names=names, **data_options))
     try:
         with progress_bar() as on_progress:
             result = train(config, data, on_progress=on_progress)

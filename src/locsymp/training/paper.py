@@ -24,10 +24,10 @@ class PaperRecipe(TraineeRecipe):
             positive_number(f"recipe.{key}", recipe[key]) for key in ("learning_rate", "final_learning_rate")
         )
         self.rates = first, last
-        network, scaling = papers_network(config, data)
+        network, scaling, drive = papers_network(config, data)
         if config.get("start") is None and (config["system"]["name"] != "file" or _is_near_one(scaling)):
             scaling = Scaling.radians_only(data.n, data.angles)
-        self._trainee = Trainee(network, scaling, data, config, config["precision"] or 32)
+        self._trainee = Trainee(network, scaling, data, config, config["precision"] or 32, drive)
         theta = self.trainee.initial_weights
         self.state |= {"theta": theta, "moments": np.zeros((2, len(theta)))}
 

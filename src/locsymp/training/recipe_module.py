@@ -15,13 +15,17 @@ from locsymp.training.recipe import Recipe
 
 
 class RecipeModule(FlowModule):
+    _copies_a_model = False  # it is the recipe's own
+
     def __init__(self, recipe: Recipe, model: Model, **options: Any) -> None:
         super().__init__(model, **options)
         self.recipe = recipe
 
     def setup(self, stage: str) -> None:
-        if getattr(self.trainer.datamodule, "data", None) is not self.recipe.data:  # type: ignore[attr-defined]
+        datamodule = self.trainer.datamodule  # type: ignore[attr-defined]
+        if getattr(datamodule, "data", None) is not self.recipe.data:
             raise InputError("This module's recipe was made for other data. Make one for these.")
+        datamodule.hold = [each.is_held for each in self._described[0].drive.inputs]
 
     def finish(self) -> None:
         """Leave a usable model, whatever ended the loop."""

@@ -33,8 +33,10 @@ class StandardRecipe(Recipe):
             raise InputError("recipe=standard runs on torch. Use backend=auto, or recipe=paper or auto.")
         self.batch_size = None if size is None else whole_number("recipe.batch_size", size)
         self.precision = _precision(config)
-        network, scaling = papers_network(config, data)
-        self.trained = model_of(network, scaling, data).to(getattr(torch, f"float{self.precision}")).train()
+        network, scaling, drive = papers_network(config, data)
+        self.trained = (
+            model_of(network, scaling, data, drive=drive).to(getattr(torch, f"float{self.precision}")).train()
+        )
         self.options: dict[str, Any] = {
             "optimizer": factory("recipe.optimizer", recipe["optimizer"]),
             "interval": one_of("recipe.interval", recipe["interval"], ["epoch", "step"]),
@@ -116,8 +118,12 @@ def _precision(config: dict[str, Any]) -> int:
 
 @torch.no_grad()
 def _loss(model: Model, pairs: Pairs) -> float:
-    def squares(part: Pairs) -> float:
-        ends = model._advance(torch.tensor(part.starts), torch.tensor(part.steps)[:, None])
-        return float(np.sum((ends.numpy() - part.ends) ** 2))
+    starts = torch.tensor(pairs.starts)
+    if model.drive.size:
+        starts = torch.cat([starts, model.drive.conditions(torch.tensor(model.drive.middles(pairs)))], dim=-1)
 
-    return sum(squares(pairs[rows]) for rows in even_slices(len(pairs), SAMPLES_A_BLOCK)) / len(pairs)
+    def squares(rows: slice) -> float:
+        ends = model._advance(starts[rows], torch.tensor(pairs.steps[rows])[:, None])
+        return float(np.sum((ends.numpy() - pairs.ends[rows]) ** 2))
+
+    return sum(map(squares, even_slices(len(pairs), SAMPLES_A_BLOCK))) / len(pairs)

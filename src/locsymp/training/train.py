@@ -11,7 +11,7 @@ from lightning.pytorch.callbacks import LambdaCallback
 from lightning.pytorch.loggers import Logger
 
 from locsymp.backends.device import device_of
-from locsymp.backends.trainee import refuse_driven
+from locsymp.backends.trainee import refuse_positions_only
 from locsymp.backends.workers import threads
 from locsymp.data.dataset import Dataset
 from locsymp.errors import InputError, one_of, whole_number
@@ -57,7 +57,7 @@ def check(config: dict[str, Any], data: Dataset) -> Recipe:
     if config["model"]["name"] == "regression" and recipe is not StandardRecipe:
         recipe = DirectSolution
     if recipe is not AutoRecipe:
-        refuse_driven(
+        refuse_positions_only(
             data, "model=regression" if recipe is DirectSolution else f"recipe={config['recipe']['name']}"
         )
     check_trainer(config, in_blocks=recipe is not StandardRecipe)

@@ -56,7 +56,7 @@ def _width(name: str, K: int, data: Dataset) -> int:
 def _activation_for(config: dict[str, Any], data: Dataset) -> str:
     """The one that the system declares, unless a matrix explains the pairs to rounding."""
     pairs = subset(data.train, 2000)
-    if len(pairs) > 1.5 * data.n and not data.angles:
+    if len(pairs) > 1.5 * data.n and not data.angles and not data.input_names:
         errors = pairs.starts @ np.linalg.lstsq(pairs.starts, pairs.ends)[0] - pairs.ends
         moves = pairs.ends - pairs.starts
         if (np.linalg.norm(errors, axis=0) <= 1e-8 * np.linalg.norm(moves, axis=0)).all():

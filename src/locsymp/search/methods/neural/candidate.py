@@ -1,6 +1,7 @@
 """One network with its starting weights, and the data in the form that its stages need."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -31,8 +32,8 @@ class Candidate:
         self.name = name
         self.seed = [config["seed"], number]
         torch_seed = int(np.random.default_rng(self.seed).integers(2**62))
-        network, scaling = network_for(*architecture, config, data, torch_seed)
-        self.trainee = Trainee(network, scaling, data, config, config["precision"] or 64)
+        network, scaling, drive = network_for(*architecture, config, data, torch_seed)
+        self.trainee = Trainee(network, scaling, data, config, config["precision"] or 64, drive)
         self.size = len(self.trainee.initial_weights)
         optimiser = config["recipe"]["optimiser"]
         self.uses_adam = optimiser == "adam" or (optimiser == "auto" and self.size > MOST_WEIGHTS_FOR_LM)
@@ -62,7 +63,8 @@ class Candidate:
 
     @cached_property
     def stride(self) -> int:
-        return 1 if self.uses_adam else stride_for(self.trainee.train, self.noise.size, self.enough)
+        is_stepwise = self.uses_adam or self.trainee.drive.size  # conditions last for one step
+        return 1 if is_stepwise else stride_for(self.trainee.train, self.noise.size, self.enough)
 
     @cached_property
     def train(self) -> Pairs:
@@ -87,6 +89,8 @@ class Candidate:
 
     @cached_property
     def surfaces(self) -> Surfaces | None:
+        if self.trainee.drive.size:
+            return None
         return find_surfaces(self.trainee.coverage, self.train, self.validation, self.noise)
 
     def blocks(self, pairs: Pairs) -> list[Steps]:
@@ -107,7 +111,7 @@ class Candidate:
         return algebra + of_pairs + rollout_steps * a_step
 
     def _as_taken(self, pairs: Pairs, stride: int) -> Pairs:
-        return strided(Pairs(pairs.starts, pairs.ends, self.trainee.steps_of(pairs)), stride, self.enough)
+        return strided(replace(pairs, steps=self.trainee.steps_of(pairs)), stride, self.enough)
 
     def _by_weight(self, value: Callable[[str, Tensor], float]) -> np.ndarray:
         weights = self.trainee.network.named_parameters()

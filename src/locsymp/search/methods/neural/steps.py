@@ -9,7 +9,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from locsymp.backends.gram import Matrix
 from locsymp.backends.torch_backend import TorchBackend
-from locsymp.backends.trainee import Backend
+from locsymp.backends.trainee import Backend, widened
 from locsymp.data.dataset import Pairs
 from locsymp.kernels.banded import solve_lower
 
@@ -31,20 +31,20 @@ class Steps:
         return self.pairs.ends.size
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
-        ends = self.backend.rollout(theta, self.pairs.starts, self.pairs.steps[None], self.stride)[1]
-        return self._whitened(ends - self.pairs.ends).ravel()
+        ends = self.backend.rollout(theta, self._starts, self.pairs.steps[None], self.stride)[1]
+        return self._errors(ends)
 
     def linearise(self, theta: np.ndarray) -> tuple[np.ndarray, Matrix]:
-        arguments = theta, self.pairs.starts, self.pairs.steps, self.stride
+        arguments = theta, self._starts, self.pairs.steps, self.stride
         if not isinstance(self.backend, TorchBackend):
             ends, _, by_weight = self.backend.linearise(*arguments)
-            return self._whitened(ends - self.pairs.ends).ravel(), self._whitened(by_weight)
+            return self._errors(ends), self._whitened(by_weight[:, : self.pairs.ends.shape[1]])
         ends, jacobian = self.backend.by_weight(*arguments)
         if self.whitening is not None:
             jacobian = jacobian.whitened(self.whitening)
         elif self._deviations is not None:
             jacobian *= 1 / self._deviations
-        return self._whitened(ends - self.pairs.ends).ravel(), jacobian
+        return self._errors(ends), jacobian
 
     def correlation_steps(self, theta: np.ndarray) -> float:
         """How many successive errors tell as much as one; many where an unrecorded force acts."""
@@ -61,10 +61,13 @@ class Steps:
         """
         pairs, chained = self.pairs, self.pairs.continues()
         noise, variances = np.zeros_like(pairs.starts), self.noise_shape**2
-        backend = self.backend
+        backend, n = self.backend, pairs.ends.shape[1]
         linearise = backend.by_state if isinstance(backend, TorchBackend) else backend.linearise
         for _ in range(SMOOTHING_PASSES):
-            ends, tangent, *_ = linearise(theta, pairs.starts - noise, pairs.steps, self.stride)
+            ends, tangent, *_ = linearise(
+                theta, widened(pairs.starts - noise, pairs), pairs.steps, self.stride
+            )
+            ends, tangent = ends[:, :n], tangent[:, :n, :n]
             try:
                 factor = cholesky_banded(_covariance(tangent, variances, chained, memory), lower=True)
             except ValueError:  # the map blew up
@@ -73,10 +76,17 @@ class Steps:
             pull = cho_solve_banded((factor, True), errors.ravel(), check_finite=False).reshape(noise.shape)
             noise = np.roll(pull, 1, axis=0) * chained[:, None] - np.einsum("tij,ti->tj", tangent, pull)
             noise *= variances
-        cleaned = Pairs(
-            pairs.starts - noise, pairs.ends - np.einsum("tij,tj->ti", tangent, noise), pairs.steps
+        cleaned = replace(
+            pairs, starts=pairs.starts - noise, ends=pairs.ends - np.einsum("tij,tj->ti", tangent, noise)
         )
         return replace(self, pairs=cleaned, whitening=np.ascontiguousarray(factor))
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return widened(self.pairs.starts, self.pairs)
+
+    def _errors(self, ends: np.ndarray) -> np.ndarray:
+        return self._whitened(ends[:, : self.pairs.ends.shape[1]] - self.pairs.ends).ravel()
 
     @cached_property
     def _deviations(self) -> np.ndarray | None:
