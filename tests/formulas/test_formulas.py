@@ -3,7 +3,7 @@ import pytest
 import torch
 from numpy.testing import assert_allclose
 
-from locsymp.formulas.formula import FUNCTIONS, STEP, Neurons, Values, variable, weight
+from locsymp.formulas.formula import FUNCTIONS, STEP, Neurons, Values, substituted, variable, weight
 from locsymp.formulas.plan import Piece, Plan, composed
 from locsymp.formulas.runner import Runner
 from locsymp.models.levels import Levels
@@ -13,7 +13,7 @@ RNG = np.random.default_rng(0)
 LAYER = Neurons(
     RNG.normal(size=(5, 2)), RNG.normal(size=5), RNG.normal(size=(5, 2)), RNG.integers(0, 3, (5, 2))
 )
-FORMULAS = [(x * y + weight(1) * STEP).of(name) for name in FUNCTIONS]
+FORMULAS = [(x * y / 3 + weight(1) * STEP).of(name) for name in FUNCTIONS] + [x**y, 2 / x - x / y, 1 - x]
 FORMULAS += [(x + y**2) ** power for power in (-3, -1.5, 0, 0.3, 7)] + LAYER([x * y, x.of("cos")])
 THETA, POINTS = np.array([0.7, 0.2, -1.1]), RNG.uniform(0.5, 1.5, (20, 2))
 
@@ -47,6 +47,26 @@ def test_derivatives_are_those_of_autograd(column):
     slopes = torch.autograd.functional.jacobian(values, torch.tensor([*POINTS[0], 0.3]))
     ours = in_numpy([each.derivative([x, y, STEP][column]) for each in FORMULAS])
     assert_allclose(ours[0], slopes[:, column], 1e-13, 1e-14)
+
+
+def test_division_and_powers_of_formulas():
+    a, b = POINTS.T
+    assert_allclose(in_numpy([x**y, 2 / x - x / y, 1 - x]).T, [a**b, 2 / a - a / b, 1 - a], atol=1e-15)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_compiled_function_is_numpys_everywhere_and_nan_where_that_is(name):
+    sizes = np.concatenate([[0, 1, 1e200 if name == "atan" else 1], np.geomspace(1e-12, 300, 200)])
+    points = np.concatenate([sizes, -sizes, [np.nan]])[:, None].repeat(2, 1)
+    with np.errstate(all="ignore"):
+        expected = getattr(np, name)(points[:, :1])
+    assert_allclose(compiled([x.of(name)], points), expected, 1e-13, 1e-15)
+
+
+def test_substituting_is_evaluating_at_other_values():
+    swapped = substituted(FORMULAS, {x: y, y: x * 0.9, STEP: 0.1})
+    values = Values(np, [POINTS[:, 1], POINTS[:, 0] * 0.9], THETA, 0.1)
+    assert_allclose(in_numpy(swapped).T, [values(each) + np.zeros(20) for each in FORMULAS], 1e-14)
 
 
 def test_the_derivative_of_shared_parts_takes_each_once():

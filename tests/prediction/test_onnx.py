@@ -7,7 +7,7 @@ import torch
 
 from locsymp.cli.main import main
 from locsymp.data.scaling import Scaling
-from locsymp.formulas.formula import STEP, variable, weight
+from locsymp.formulas.formula import FUNCTIONS, STEP, variable, weight
 from locsymp.formulas.plan import Piece, Plan, composed
 from locsymp.models.composition import Law
 from locsymp.models.drive import Drive
@@ -96,6 +96,19 @@ def test_a_network_with_inputs_and_a_period_is_exported(tmp_path, name):
     drive = {"inputs": rng.uniform(0.5, 1.5, (3, 2)), "start_time": np.array([0.0, 3, 100])}
     (found,) = session_of(model, tmp_path).run(None, {"y": y, "h": h, **drive})
     np.testing.assert_allclose(found, model(y, h, **drive), 1e-12, 1e-12)
+
+
+def test_every_function_is_stored_printed_and_exported(tmp_path):
+    n, rates = len(FUNCTIONS) + 1, tuple(a.of(name) for name in FUNCTIONS)
+    piece = Piece(tuple(range(1, n)), tuple(rate * STEP for rate in rates))
+    model = Model(Law(n, Plan((piece,), [(0, 1.0)], rates=(a * 0, *rates))))
+    y = np.pad([[0.01], [0.5], [0.99]], ((0, 0), (0, n - 1)))
+    expected = np.column_stack([getattr(np, name)(y[:, 0]) for name in FUNCTIONS])
+    (found,) = session_of(model, tmp_path).run(None, {"y": y, "h": np.ones(3)})
+    np.testing.assert_allclose(found[:, 1:], expected, 1e-14, 1e-15)
+    _, *printed = model.equations().values()
+    values = [float(each.subs(model.names[0], 0.5)) for each in printed]
+    np.testing.assert_allclose(values, expected[1], 1e-14)
 
 
 def test_a_step_that_does_not_converge_gives_nan(tmp_path):

@@ -1,10 +1,12 @@
 """Numbers whose arithmetic writes LLVM's instructions."""
 
 import math
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 from llvmlite import ir
+
+from locsymp.formulas.formula import by_definition
 
 WHOLE = ir.IntType(64)
 _PI_HEAD, _PI_TAIL = 3.1415926534682512, 1.2154201013012384e-10  # multiples of the head are exact
@@ -26,6 +28,12 @@ class Value(NamedTuple):
 
     def __mul__(self, other: Any) -> "Value":
         return self._with("fmul", other)
+
+    def __radd__(self, other: Any) -> "Value":
+        return self + other
+
+    def __rmul__(self, other: Any) -> "Value":
+        return self * other
 
     def _with(self, instruction: str, other: Any) -> "Value":
         emit = getattr(self.builder, instruction)
@@ -64,15 +72,23 @@ class Value(NamedTuple):
         return self.alike(builder.bitcast(builder.xor(builder.bitcast(sine.value, bits), sign), kind))
 
 
-class Library:
-    sin = Value.sin
+class _Library:
+    sin = staticmethod(Value.sin)
     cos = staticmethod(lambda x: x.sin(1))
     exp = staticmethod(lambda x: x.call("exp"))
     log = staticmethod(lambda x: x.call("log"))
     abs = staticmethod(lambda x: x.call("fabs"))
     sqrt = staticmethod(lambda x: x.call("sqrt"))
     reciprocal = staticmethod(lambda x: x.alike(1)._with("fdiv", x))
-    tanh = staticmethod(lambda x: Library.reciprocal((x * 2).call("exp") + 1) * -2 + 1)
+    sign = staticmethod(
+        lambda x: x.alike(1).where(x.compared(">", 0), x.alike(-1).where(x.compared("<", 0), x))
+    )
+
+    def __getattr__(self, function: str) -> Any:
+        return partial(by_definition, function, self)
+
+
+LIBRARY = _Library()
 
 
 def _constant(kind: Any, value: float) -> ir.Constant:

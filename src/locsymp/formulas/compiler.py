@@ -14,7 +14,7 @@ import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
 
-from locsymp.formulas.arithmetic import WHOLE, Library, Value
+from locsymp.formulas.arithmetic import LIBRARY, WHOLE, Value
 from locsymp.formulas.formula import Neurons, Values, in_order
 from locsymp.formulas.latency import shortened
 from locsymp.formulas.plan import EXACT, MOST_ITERATIONS, SETTLED, Piece
@@ -240,5 +240,5 @@ class _Code(Values):
     def __init__(self, writer: _Writer, at: dict[int, Value], step: Value) -> None:
         variables: Any = _Loaded(lambda column: at[column] if column in at else writer.variable(column))
         weights = _Loaded(lambda index: writer.spread(writer.load(writer.memory, index)))
-        super().__init__(Library, variables, weights, step)
+        super().__init__(LIBRARY, variables, weights, step)
         self.number, self.neurons = step.alike, writer.neurons  # type: ignore[method-assign,assignment]

@@ -7,13 +7,12 @@ every evaluation share what they have in common.
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 LEAVES = ("number", "variable", "weight", "step")
-FUNCTIONS = ("sin", "cos", "exp", "log", "tanh", "abs", "sqrt", "reciprocal")
 DEEPEST = 100  # nesting of a term; evaluating it recurses
 
 
@@ -82,7 +81,20 @@ class Formula:
     def __sub__(self, other: "Formula | float") -> "Formula":
         return self + -other
 
-    def __pow__(self, exponent: float) -> "Formula":
+    def __rsub__(self, other: float) -> "Formula":
+        return -self + other
+
+    def __truediv__(self, other: "Formula | float") -> "Formula":
+        other = _formula(other)
+        return self * (1 / other.detail if other.kind == "number" else other.of("reciprocal"))
+
+    def __rtruediv__(self, other: float) -> "Formula":
+        return number(other) / self
+
+    def __pow__(self, exponent: "Formula | float") -> "Formula":
+        if isinstance(exponent, Formula):
+            is_number = exponent.kind == "number"
+            return self**exponent.detail if is_number else (self.of("log") * exponent).of("exp")
         if (2 * exponent) % 1:
             return (self.of("log") * exponent).of("exp")
         if exponent % 1:
@@ -123,7 +135,7 @@ class Formula:
                 return slopes[0] + slopes[1]
             case "mul":
                 return slopes[0] * self.parts[1] + self.parts[0] * slopes[1]
-        return _SLOPES[self.kind](self.parts[0], self) * slopes[0]
+        return FUNCTIONS[self.kind].slope(self.parts[0], self) * slopes[0]
 
     def _slope(self, argument: int) -> "Formula":
         """Of an output of neurons, by one of their arguments."""
@@ -134,15 +146,40 @@ class Formula:
         return slopes(layer.parts)[0]
 
 
-_SLOPES: dict[str, Callable[[Formula, Formula], Formula]] = {
-    "sin": lambda x, _: x.of("cos"),
-    "cos": lambda x, _: -x.of("sin"),
-    "exp": lambda _, value: value,
-    "log": lambda x, _: x**-1,
-    "tanh": lambda _, value: ONE - value**2,
-    "abs": lambda x, value: x * (value + 1e-300) ** -1,
-    "sqrt": lambda _, value: value**-1 * 0.5,
-    "reciprocal": lambda _, value: -(value**2),
+class Function(NamedTuple):
+    """NumPy, torch and SymPy know it by its name. Compiled code and ONNX may need its `definition`."""
+
+    slope: Callable[[Formula, Formula], Formula]  # from the argument and the value
+    operations: int  # what it costs in compiled code, in multiplications
+    definition: Callable[[Formula], Formula] | None = None  # by other functions
+
+
+def _atan(x: Formula) -> Formula:
+    """A guess within 0.072, and the series of the angle that is left."""
+    guess = x / (x.of("abs") + 1) * (np.pi / 2)
+    sine, cosine = guess.of("sin"), guess.of("cos")
+    rest = (x * cosine - sine) / (cosine + x * sine)
+    return guess + rest * reduce(lambda tail, odd: 1 / odd - rest**2 * tail, range(13, 0, -2), ZERO)
+
+
+FUNCTIONS: dict[str, Function] = {
+    "sin": Function(lambda x, _: x.of("cos"), 20),
+    "cos": Function(lambda x, _: -x.of("sin"), 20),
+    "tan": Function(lambda _, y: 1 + y**2, 50, lambda x: x.of("sin") / x.of("cos")),
+    "asin": Function(
+        lambda x, _: (1 - x**2) ** -0.5, 100, lambda x: 2 * (x / (1 + ((1 - x) * (1 + x)) ** 0.5)).of("atan")
+    ),
+    "acos": Function(lambda x, _: -((1 - x**2) ** -0.5), 100, lambda x: np.pi / 2 - x.of("asin")),
+    "atan": Function(lambda x, _: 1 / (1 + x**2), 80, _atan),
+    "sinh": Function(lambda x, _: x.of("cosh"), 160, lambda x: (x.of("exp") - (-x).of("exp")) / 2),
+    "cosh": Function(lambda x, _: x.of("sinh"), 160, lambda x: (x.of("exp") + (-x).of("exp")) / 2),
+    "tanh": Function(lambda _, y: 1 - y**2, 90, lambda x: 1 - 2 / ((x * 2).of("exp") + 1)),
+    "exp": Function(lambda _, y: y, 80),
+    "log": Function(lambda x, _: 1 / x, 80),
+    "abs": Function(lambda x, _: x.of("sign"), 1),
+    "sign": Function(lambda *_: ZERO, 2),
+    "sqrt": Function(lambda _, y: 0.5 / y, 8),
+    "reciprocal": Function(lambda _, y: -(y**2), 8),
 }
 
 
@@ -165,6 +202,7 @@ def _formula(value: Formula | float) -> Formula:
 ZERO: Formula = number(0)
 ONE: Formula = number(1)
 STEP = Formula("step")
+_OPERATORS = {"add": Formula.__add__, "mul": Formula.__mul__}
 
 
 def total(formulas: Iterable[Formula]) -> Formula:
@@ -193,6 +231,31 @@ def in_order(formulas: Iterable[Formula]) -> list[Formula]:
     return list(seen)
 
 
+def substituted(
+    formulas: Iterable[Formula], replacements: Mapping[Formula, Formula | float]
+) -> list[Formula]:
+    """Each with any part that is a key replaced, all at once. The weights of neurons are no parts.
+
+    >>> x, y = variable(0), variable(1)
+    >>> substituted([x * y + weight(0) * x], {x: y, y: x, weight(0): 0}) == [y * x]
+    True
+    """
+    new = {old: _formula(each) for old, each in replacements.items()}
+
+    def visit(old: Formula) -> Formula:
+        if old not in new:
+            parts, rebuild = tuple(map(visit, old.parts)), _OPERATORS.get(old.kind)
+            new[old] = rebuild(*parts) if rebuild else Formula(old.kind, parts, old.detail)
+        return new[old]
+
+    return list(map(visit, formulas))
+
+
+def by_definition(function: str, library: Any, argument: Any) -> Any:
+    """One of the `FUNCTIONS` in an arithmetic that lacks it."""
+    return Values(library, [argument])(FUNCTIONS[function].definition(variable(0)))  # type: ignore[misc]
+
+
 class Values:
     """The values of formulas, in any arithmetic: that of arrays, of SymPy, or of the compiler.
 
@@ -206,27 +269,28 @@ class Values:
         self._known: dict[Formula, Any] = {STEP: step}
 
     def __call__(self, formula: Formula) -> Any:
-        if formula not in self._known:
-            self._known[formula] = self._computed(formula.kind, formula.detail, *map(self, formula.parts))
-        return self._known[formula]
-
-    def _computed(self, kind: str, detail: Any, *parts: Any) -> Any:
-        match kind:
-            case "mul":
-                return parts[0] * parts[1]
-            case "add":
-                return parts[0] + parts[1]
-            case "number":
-                return self.number(detail)
-            case "variable":
-                return self.variables[detail]
-            case "weight":
-                return self.weights[detail]
-            case "neurons":
-                return self.neurons(detail, parts)
-            case "output":
-                return parts[0][detail]
-        return getattr(self.library, kind)(parts[0])
+        known = self._known
+        if formula in known:
+            return known[formula]
+        kind, parts = formula.kind, formula.parts
+        if kind == "mul":
+            value = self.__call__(parts[0]) * self.__call__(parts[1])  # self(...) takes twice as long
+        elif kind == "add":
+            value = self.__call__(parts[0]) + self.__call__(parts[1])
+        elif kind == "number":
+            value = self.number(formula.detail)
+        elif kind == "variable":
+            value = self.variables[formula.detail]
+        elif kind == "weight":
+            value = self.weights[formula.detail]
+        elif kind == "neurons":
+            value = self.neurons(formula.detail, list(map(self, parts)))
+        elif kind == "output":
+            value = self(parts[0])[formula.detail]
+        else:
+            value = getattr(self.library, kind)(self(parts[0]))
+        known[formula] = value
+        return value
 
     def number(self, value: float) -> Any:
         return value
@@ -239,4 +303,5 @@ class Values:
 def tabulated(formulas: Iterable[Formula], states: np.ndarray, weights: Any = ()) -> np.ndarray:
     """A column for each formula, constant ones too, at `states` (N, variables)."""
     values = Values(np, states.T, weights)
-    return np.column_stack([values(each) * np.ones(len(states)) for each in formulas])
+    ones = np.ones(len(states))
+    return np.column_stack([values(each) * ones for each in formulas])

@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba import types
 
 from locsymp.formulas.compiler import LANES, compiled, is_small
-from locsymp.formulas.formula import Formula, in_order
+from locsymp.formulas.formula import FUNCTIONS, Formula, in_order
 from locsymp.formulas.plan import Plan
 from locsymp.kernels.jit import kernel
 from locsymp.kernels.machine import aligned_zeros
@@ -19,7 +19,6 @@ FEW_STATES = 3
 MANY_LANES = 32  # with more, the registers run out
 MANY_TURNS = 2e7  # of all states together; they pay for compiling again
 USUAL_ITERATIONS = 12
-OPERATIONS = {"exp": 80, "log": 80, "tanh": 90, "sin": 20, "cos": 20, "sqrt": 8, "reciprocal": 8}
 NUDGE = 1e-7  # for derivatives by differences; states and weights are of size 1
 
 _compiled = lru_cache(maxsize=16)(compiled)
@@ -104,7 +103,7 @@ class Runner:
 def _operations(formula: Formula) -> float:
     if formula.kind == "neurons":
         return len(formula.detail.phases) * (12 + len(formula.parts) + formula.detail.weights.shape[1])
-    return OPERATIONS.get(formula.kind, 1)
+    return FUNCTIONS[formula.kind].operations if formula.kind in FUNCTIONS else 1
 
 
 @intrinsic

@@ -13,7 +13,7 @@ from locsymp.formulas.formula import DEEPEST, FUNCTIONS, ZERO, Formula, in_order
 
 HIGHEST_POWER = 100
 _FUNCTIONS = [name for name in FUNCTIONS if name != "reciprocal"]
-_SPELLINGS = {"arctan": "atan", "ln": "log", "sgn": "sign"}
+_SPELLINGS = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "ln": "log", "sgn": "sign"}
 _SIGNS = str.maketrans({"^": "**", "…": "...", "−": "-", "·": "*", "×": "*", "\n": " "})
 _NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NAME = r"[^\W\d][\w\u0300-\u036f]*"  # with accents that combine, as in θ̇
@@ -119,14 +119,11 @@ class _Reader:
             case ast.BinOp(left, ast.Mult(), right):
                 return self.formula(left) * self.formula(right)
             case ast.BinOp(left, ast.Div(), right):
-                dividend, divisor = self.formula(left), self.formula(right)
-                return dividend * (1 / divisor.detail if divisor.kind == "number" else divisor**-1)
+                return self.formula(left) / self.formula(right)
             case ast.BinOp(left, ast.Pow(), right):
                 base, exponent = self.formula(left), self.formula(right)
-                if exponent.kind != "number":
-                    return (base.of("log") * exponent).of("exp")
-                if abs(exponent.detail) <= HIGHEST_POWER:
-                    return base**exponent.detail
+                if exponent.kind != "number" or abs(exponent.detail) <= HIGHEST_POWER:
+                    return base**exponent
             case ast.Call(ast.Name(stand_in), [argument], []) if function := _function(self.names[stand_in]):
                 return self.formula(argument).of(function)
         written = re.sub(r"_\d+_", lambda match: self.names[match[0]], ast.unparse(node))

@@ -8,21 +8,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from locsymp.formulas.formula import (
-    Formula,
-    Values,
-    in_order,
-    variable,
-)
+from locsymp.formulas.formula import FUNCTIONS, Formula, Values, in_order, variable
 
-_LIBRARY = SimpleNamespace(
-    **{
-        name: getattr(sympy, name)
-        for name in ("sin", "cos", "exp", "log", "tanh", "sqrt", "sign", "tan", "atan")
-    },
-    abs=sympy.Abs,
-    reciprocal=lambda x: 1 / x,
-)
+_OTHERWISE_NAMED = {"abs": sympy.Abs, "reciprocal": lambda x: 1 / x}
+_LIBRARY = SimpleNamespace(**{name: _OTHERWISE_NAMED.get(name) or getattr(sympy, name) for name in FUNCTIONS})
 SIMPLE = 1000  # the largest denominator that is shown as one
 
 
@@ -33,7 +22,7 @@ class _Expressions(Values):
     """
 
     def __call__(self, formula: Formula) -> Any:
-        if len(formula.reads) != 1 or any(each.kind == "weight" for each in in_order([formula])):
+        if len(formula.reads) != 1 or any(each.kind in ("weight", "sign") for each in in_order([formula])):
             return super().__call__(formula)
         (column,) = formula.reads
         if (slope := formula.derivative(variable(column))).kind != "number":

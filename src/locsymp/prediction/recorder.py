@@ -14,13 +14,14 @@ from onnx import TensorProto, helper, numpy_helper
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
+from locsymp.formulas.formula import FUNCTIONS, by_definition
 from locsymp.formulas.plan import EXACT, MOST_ITERATIONS, SETTLED
 from locsymp.models.loops import Step, Turns, in_turn, settle
 
 _ALIKE = {"add": "Add", "sub": "Sub", "mul": "Mul", "div": "Div", "matmul": "MatMul", "lt": "Less"}
 _ALIKE |= {"neg": "Neg", "positive": "Identity", "where": "Where", "sigmoid": "Sigmoid", "tanh": "Tanh"}
 _ALIKE |= {"sin": "Sin", "abs": "Abs", "gt": "Greater", "exp": "Exp", "log": "Log", "sqrt": "Sqrt"}
-_ALIKE |= {"reciprocal": "Reciprocal"}
+_ALIKE |= {"reciprocal": "Reciprocal", "sign": "Sign"}
 
 Kind = tuple[list[Any], int]  # of a value that enters or leaves a part of the graph: its shape and its type
 _STATES: Kind = [None, None], TensorProto.DOUBLE
@@ -104,6 +105,10 @@ class Recorder(TorchFunctionMode):
                 return self.node("Gather", x, np.arange(x.shape[-1])[columns], axis=-1)
             case "cat", (parts,):
                 return self.node("Concat", *parts, axis=kwargs["dim"])
+            case _, (x,) if operation in FUNCTIONS and operation not in _ALIKE:
+                with self:
+                    defined = by_definition(operation, torch, x)
+                return self.name(defined)
         if operation not in _ALIKE or kwargs:
             raise NotImplementedError(f"The ONNX export has no translation of torch's {operation}.")
         return self.node(_ALIKE[operation], *args)
