@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from locsymp.data.dataset import Dataset
-from locsymp.data.formats.frames import column_of, frame_table
-from locsymp.data.formats.labelled import labelled_table, xarray_variables
+from locsymp.data.formats.arrays.frames import column_of, frame_table
+from locsymp.data.formats.arrays.labelled import labelled_table, xarray_variables
 from locsymp.data.limits import check_dimension
 from locsymp.data.matching import real_numbers
 from locsymp.data.options import Options

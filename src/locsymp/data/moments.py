@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from locsymp.data.formats.columns import typed_column
-from locsymp.data.formats.dates import DAY
+from locsymp.data.formats.text.columns import typed_column
+from locsymp.data.formats.text.dates import DAY
 from locsymp.data.roles import is_named_time, is_whole
 from locsymp.data.table import Column, Table, bare
 

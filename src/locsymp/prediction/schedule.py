@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from locsymp.data.formats.cells import number_or_nan
+from locsymp.data.formats.text.cells import number_or_nan
 from locsymp.data.matching import by_name, listed, named
 from locsymp.errors import InputError
 from locsymp.models.model import Model

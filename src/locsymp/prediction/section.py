@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from locsymp.data.formats.cells import number_or_nan
+from locsymp.data.formats.text.cells import number_or_nan
 from locsymp.data.matching import listed, named
 from locsymp.data.rows import counted
 from locsymp.errors import InputError

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from locsymp.data.formats.cells import number_or_nan
+from locsymp.data.formats.text.cells import number_or_nan
 from locsymp.data.matching import listed
 from locsymp.data.rows import counted
 from locsymp.data.table import Column

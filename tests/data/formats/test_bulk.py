@@ -6,7 +6,7 @@ import pytest
 from locsymp import InputError
 from locsymp.data.description import describe
 from locsymp.data.files import read_recording
-from locsymp.data.formats import bulk
+from locsymp.data.formats.text import bulk
 from locsymp.data.options import Options
 
 ROWS = [[f"{i / 4}", f"{np.cos(i):.5f}", f"{1400 * np.sin(i):.2f}"] for i in range(120)]

@@ -18,12 +18,12 @@ _SIGNATURES = {
     b"ARROW1\0": "Feather",
 }
 _READERS = {
-    "text": "text",
-    "workbook": "spreadsheet",
-    "NetCDF": "netcdf",
-    "NetCDF CDF-5": "netcdf",
-    "Parquet": "frames",
-    "Feather": "frames",
+    "text": "text_files",
+    "workbook": "text.spreadsheet",
+    "NetCDF": "arrays.netcdf",
+    "NetCDF CDF-5": "arrays.netcdf",
+    "Parquet": "arrays.frames",
+    "Feather": "arrays.frames",
 }
 _PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
@@ -38,7 +38,7 @@ def read_table(path: Path, options: Options) -> Table:
             start = file.read(1024)
         kind = _kind(path, start)
         # Imported on demand, so that reading text waits for none of their libraries.
-        module = import_module(f"{__name__}.{_READERS.get(kind, 'containers')}")
+        module = import_module(f"{__name__}.{_READERS.get(kind, 'arrays.containers')}")
         return module.read(path, kind, options)
     except InputError:
         raise

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from locsymp.data.formats.columns import parse, rows_of, typed_column
+from locsymp.data.formats.text.columns import parse, rows_of, typed_column
 from locsymp.data.limits import check_bytes, check_columns
 from locsymp.data.matching import flat_name, real_numbers
 from locsymp.data.options import Options

@@ -15,10 +15,10 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 from scipy.io.matlab import MatlabOpaque, MatReadWarning, matfile_version, varmats_from_mat
 
-from locsymp.data.formats.labelled import Variable, Variables, axis_sizes, labelled_table
-from locsymp.data.formats.packing import attribute, unpacked
-from locsymp.data.formats.pairs import are_pairs, pairs_table
-from locsymp.data.formats.stored import Arrays, stored_table
+from locsymp.data.formats.arrays.labelled import Variable, Variables, axis_sizes, labelled_table
+from locsymp.data.formats.arrays.packing import attribute, unpacked
+from locsymp.data.formats.arrays.pairs import are_pairs, pairs_table
+from locsymp.data.formats.arrays.stored import Arrays, stored_table
 from locsymp.data.limits import check_bytes
 from locsymp.data.options import Options
 from locsymp.data.table import Table, natural_order

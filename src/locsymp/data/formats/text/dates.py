@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from locsymp.data.formats.spellings import day_number
+from locsymp.data.formats.text.spellings import day_number
 
 DAY = 86400
 _PARTS = (

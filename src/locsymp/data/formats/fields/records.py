@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from locsymp.data.formats.grid import grid_table
-from locsymp.data.formats.splitting import split_lines
-from locsymp.data.formats.survey import Grid, Survey
+from locsymp.data.formats.text.grid import grid_table
+from locsymp.data.formats.text.splitting import split_lines
+from locsymp.data.formats.text.survey import Grid, Survey
 from locsymp.data.limits import check_columns
 from locsymp.data.options import Options
 from locsymp.data.table import Convention, Table

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from locsymp.data.formats.columns import typed_column
+from locsymp.data.formats.text.columns import typed_column
 from locsymp.data.limits import check_columns
 from locsymp.data.options import Options
 from locsymp.data.roles import TIME_NAMES

@@ -13,10 +13,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from locsymp.data.formats import cells
-from locsymp.data.formats.blocks import in_blocks
-from locsymp.data.formats.dates import read_dates
-from locsymp.data.formats.splitting import translated
+from locsymp.data.formats.text import cells
+from locsymp.data.formats.text.blocks import in_blocks
+from locsymp.data.formats.text.dates import read_dates
+from locsymp.data.formats.text.splitting import translated
 from locsymp.data.table import Column
 
 Texts = Callable[[slice | np.ndarray], pa.Array]  # the cells of one column in the given rows

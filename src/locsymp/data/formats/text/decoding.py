@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 from charset_normalizer import from_bytes
 
-from locsymp.data.formats.blocks import in_blocks
+from locsymp.data.formats.text.blocks import in_blocks
 from locsymp.errors import InputError
 
 _MARKS = {

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from locsymp.data.formats.records import Text, moving
+from locsymp.data.formats.fields.records import Text, moving
 from locsymp.data.table import Column, Table
 
 _TIME = re.compile(r"\b(?:time|t)\s*(?:[=:]|is\b|\s)\s*\"?([-+]?[\d.]*\d(?:e[-+]?\d+)?)", re.IGNORECASE)

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from locsymp.data.formats.blocks import in_blocks
-from locsymp.data.formats.cells import is_value
+from locsymp.data.formats.text.blocks import in_blocks
+from locsymp.data.formats.text.cells import is_value
 from locsymp.errors import InputError
 
 JOINT = "\x1f"  # stands between cells once quotes have been resolved

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from locsymp.data.formats.cells import is_number
+from locsymp.data.formats.text.cells import is_number
 from locsymp.data.roles import TIME_NAMES
 from locsymp.data.table import bare
 

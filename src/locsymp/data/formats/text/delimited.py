@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from locsymp.data.formats.cells import is_missing, is_value
-from locsymp.data.formats.columns import spread
-from locsymp.data.formats.decoding import to_utf8
-from locsymp.data.formats.header import Heading
-from locsymp.data.formats.spellings import CLOCK, DAY, STAMP
-from locsymp.data.formats.splitting import (
+from locsymp.data.formats.text.cells import is_missing, is_value
+from locsymp.data.formats.text.columns import spread
+from locsymp.data.formats.text.decoding import to_utf8
+from locsymp.data.formats.text.header import Heading
+from locsymp.data.formats.text.spellings import CLOCK, DAY, STAMP
+from locsymp.data.formats.text.splitting import (
     JOINT,
     first_bytes,
     has_quoted_separators,
@@ -24,7 +24,7 @@ from locsymp.data.formats.splitting import (
     split_lines,
     unquoted,
 )
-from locsymp.data.formats.survey import Grid
+from locsymp.data.formats.text.survey import Grid
 from locsymp.data.limits import check_columns
 from locsymp.data.options import Options
 from locsymp.errors import InputError

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineWorkbook
 
-from locsymp.data.formats.cells import decimal_mark
-from locsymp.data.formats.columns import spread
-from locsymp.data.formats.grid import grid_table
-from locsymp.data.formats.header import Heading
-from locsymp.data.formats.survey import Grid
+from locsymp.data.formats.text.cells import decimal_mark
+from locsymp.data.formats.text.columns import spread
+from locsymp.data.formats.text.grid import grid_table
+from locsymp.data.formats.text.header import Heading
+from locsymp.data.formats.text.survey import Grid
 from locsymp.data.limits import check_columns
 from locsymp.data.options import Options
 from locsymp.data.table import Table, folded

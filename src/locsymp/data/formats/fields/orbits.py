@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from locsymp.data.formats.dates import DAY
-from locsymp.data.formats.records import Text, moving
+from locsymp.data.formats.fields.records import Text, moving
+from locsymp.data.formats.text.dates import DAY
 from locsymp.data.options import Options
 from locsymp.data.table import Column, Table
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.io import netcdf_file
 
-from locsymp.data.formats.labelled import Variable, labelled_table
-from locsymp.data.formats.packing import unpacked
-from locsymp.data.formats.stored import stored_table
+from locsymp.data.formats.arrays.labelled import Variable, labelled_table
+from locsymp.data.formats.arrays.packing import unpacked
+from locsymp.data.formats.arrays.stored import stored_table
 from locsymp.data.limits import check_bytes
 from locsymp.data.options import Options
 from locsymp.data.table import Table

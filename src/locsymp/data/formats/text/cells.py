@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache, lru_cache
 
-from locsymp.data.formats.spellings import STAMP
+from locsymp.data.formats.text.spellings import STAMP
 from locsymp.errors import InputError
 
 MISSING = {

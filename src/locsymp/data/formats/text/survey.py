@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from locsymp.data.formats import cells
-from locsymp.data.formats.columns import spread
-from locsymp.data.formats.header import Heading, find_names
+from locsymp.data.formats.text import cells
+from locsymp.data.formats.text.columns import spread
+from locsymp.data.formats.text.header import Heading, find_names
 from locsymp.data.limits import check_columns
 from locsymp.data.options import Options
 from locsymp.data.rows import counted

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from locsymp.data.formats.records import Text
+from locsymp.data.formats.fields.records import Text
 from locsymp.data.roles import row_labels
 from locsymp.data.table import Convention, Table
 

@@ -13,10 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from locsymp.data.formats.cells import is_date
-from locsymp.data.formats.columns import MISSING, parse, rows_of
-from locsymp.data.formats.delimited import text_grid
-from locsymp.data.formats.survey import Grid, Survey, survey
+from locsymp.data.formats.text.cells import is_date
+from locsymp.data.formats.text.columns import MISSING, parse, rows_of
+from locsymp.data.formats.text.delimited import text_grid
+from locsymp.data.formats.text.survey import Grid, Survey, survey
 from locsymp.data.options import Options
 from locsymp.data.table import Column, Table
 from locsymp.errors import InputError

@@ -7,27 +7,18 @@ import re
 from pathlib import Path
 from typing import Any
 
-from locsymp.data.formats import atoms, orbits
-from locsymp.data.formats.bulk import bulk_table
-from locsymp.data.formats.decoding import to_utf8
-from locsymp.data.formats.delimited import text_grid
-from locsymp.data.formats.grid import grid_table
-from locsymp.data.formats.records import Reader, Text
-from locsymp.data.formats.tfs import tfs
+from locsymp.data.formats.fields import FORMATS, orbits
+from locsymp.data.formats.fields.records import Text
+from locsymp.data.formats.text.bulk import bulk_table
+from locsymp.data.formats.text.decoding import to_utf8
+from locsymp.data.formats.text.delimited import text_grid
+from locsymp.data.formats.text.grid import grid_table
 from locsymp.data.limits import MAX_BYTES, check_bytes
 from locsymp.data.options import Options
 from locsymp.data.table import Table
 from locsymp.errors import InputError
 
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
-_FORMATS: dict[str, tuple[bytes, Reader]] = {
-    "a LAMMPS dump": (rb"\A\s*ITEM: ", atoms.lammps),
-    "xyz": (rb"\A *[1-9]\d* *\n.*\n[ \t]*\w+([ \t]+[-+]?[\d.]\S*){2}", atoms.xyz),
-    "an ephemeris of JPL Horizons": (rb"(?m)^\$\$SOE", orbits.horizons),
-    "a CCSDS OEM": (rb"(?m)^ *CCSDS_OEM_VERS", orbits.oem),
-    "SP3": (rb"\A\s*#[a-d ][PV ]\d{4} .*\n##", orbits.sp3),
-    "TFS": (rb"(?m)^ *\*[ \t].*\n *\$[ \t]+%", tfs),
-}
 _UNREAD = {  # their blocks of atoms would pass for rows in time
     "PDB": rb"(?m)^(ATOM  |HETATM)[ \d]{5} ",
     "GROMACS's gro": rb"\A.*\n *\d+ *\n[ \d]{4}\d[A-Z].{9}[ \d]{5} +-?\d+\.",
@@ -46,7 +37,7 @@ def read(path: Path, kind: str, options: Options) -> Table:
     for name, mark in _UNREAD.items():
         if re.search(mark, start):
             raise InputError(f"{path} looks like {name}, which is not read. Convert it to xyz, as ASE can.")
-    for name, (mark, reader) in _FORMATS.items():
+    for name, (mark, reader) in FORMATS.items():
         if re.search(mark, start):
             data = data or path.read_bytes()
             if table := reader(Text(to_utf8(data, options.encoding, str(path))[0], str(path), name, options)):

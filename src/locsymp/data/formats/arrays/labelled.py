@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from locsymp.data.formats.frames import column_of
-from locsymp.data.formats.packing import attribute, unpacked
+from locsymp.data.formats.arrays.frames import column_of
+from locsymp.data.formats.arrays.packing import attribute, unpacked
 from locsymp.data.limits import check_bytes, check_columns
 from locsymp.data.options import Options
 from locsymp.data.roles import GROUP_NAMES, TIME_NAMES

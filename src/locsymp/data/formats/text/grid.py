@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from locsymp.data.formats import cells
-from locsymp.data.formats.columns import Texts, parse
-from locsymp.data.formats.survey import Grid, Survey, survey
+from locsymp.data.formats.text import cells
+from locsymp.data.formats.text.columns import Texts, parse
+from locsymp.data.formats.text.survey import Grid, Survey, survey
 from locsymp.data.options import Options
 from locsymp.data.roles import is_named_time, is_whole
 from locsymp.data.table import Column, Table, folded

@@ -1,0 +1,1 @@
+"""Stored arrays, and the objects of pandas and xarray."""

@@ -1,0 +1,1 @@
+"""Cells of text, in delimited files and in sheets."""
