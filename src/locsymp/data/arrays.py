@@ -1,9 +1,9 @@
 """Data that are already in memory: arrays, and the objects of pandas and xarray."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from numbers import Number
+from numbers import Integral, Number
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from locsymp.data.limits import check_dimension
 from locsymp.data.matching import real_numbers
 from locsymp.data.options import Options
 from locsymp.data.recording import understand
-from locsymp.data.stacks import flat_states, flat_times
+from locsymp.data.stacks import flat_inputs, flat_states, flat_times
 from locsymp.data.table import Column, Convention, Table, folded, stacked_place
 from locsymp.errors import InputError
 
@@ -24,6 +24,7 @@ OPTIONS = (
     *("time", "tau", "state", "inputs", "group", "bodies", "angles", "angle_unit", "vectors", "period"),
     *("positions_only", "windows", "max_gap", "bad_times", "outliers", "validation", "time_axis", "hold"),
 )
+_GIVEN = "inputs=ARRAY"  # the array that such columns are part of
 
 
 def dataset_from_arrays(
@@ -33,7 +34,8 @@ def dataset_from_arrays(
 
     Trajectories of one length may share their times, and `tau` stands for evenly spaced ones. DataFrames
     and xarray's objects are read as files are, and may hold their own times. The `OPTIONS` are the
-    `data.*` settings of the same names; columns count as in `states`.
+    `data.*` settings of the same names; columns count as in `states`. `inputs` may also be their
+    values, (T,) or (T, k) for each trajectory.
 
     >>> data = dataset_from_arrays(np.arange(22.0).reshape(11, 2), tau=0.5)
     >>> len(data.train), len(data.validation), data.names
@@ -46,6 +48,7 @@ def dataset_from_arrays(
         raise InputError(f"times is the one number {step:g}. For the time between rows, pass tau={step:g}.")
     if isinstance(times, str):
         times, options["time"] = None, times
+    inputs = options.pop("inputs", None)
     checked = Options.of(**options)
     tables = _labelled(states, checked)
     clocks = sum(each is not None for each in (times, checked.time, checked.tau))
@@ -54,9 +57,16 @@ def dataset_from_arrays(
     tables = tables or [_plain(states, checked, has_times=times is not None)]
     if names is not None:
         tables = [_renamed(table, names) for table in tables]
+    are_values = _are_values(inputs, len(tables[0].columns))
     if times is not None:
-        tables = _timed(tables, times, () if checked.time_axis is not None else getattr(states, "shape", ()))
-    return understand(tables, checked).dataset()
+        shape = () if checked.time_axis is not None else getattr(states, "shape", ())
+        tables = [
+            replace(each, convention=replace(each.convention, time=len(each.columns) - 1))
+            for each in _extended(tables, [""], [flat_times(times, _lengths(tables), shape)])
+        ]
+    if are_values:
+        tables, inputs = _extended(tables, *flat_inputs(inputs, _lengths(tables)), _GIVEN), _GIVEN
+    return understand(tables, Options.of(**options, inputs=inputs)).dataset()
 
 
 def _plain(states: Any, options: Options, has_times: bool) -> Table:
@@ -141,19 +151,33 @@ def _renamed(table: Table, names: Sequence[str]) -> Table:
     return replace(table, columns=columns)
 
 
-def _timed(tables: list[Table], times: Any, shape: tuple[int, ...]) -> list[Table]:
-    """The tables with the times as a last column."""
-    lengths = np.array([len(table) for table in tables])
+def _are_values(inputs: Any, width: int) -> bool:
+    """Whether these are the inputs themselves, and not the names or numbers of some of `width` columns."""
+    if hasattr(inputs, "keys"):
+        return True
+    if not isinstance(inputs, Collection) or any(isinstance(each, str) for each in inputs):
+        return False
+    return len(inputs) > width or not all(isinstance(each, Integral) for each in inputs)
+
+
+def _lengths(tables: list[Table]) -> np.ndarray:
+    """Those of the trajectories."""
     first = tables[0]
     if len(tables) == 1 and first.convention.group is not None:
-        lengths = np.bincount(first.columns[first.convention.group].values.astype(int))
-    elif len(tables) == 1 and first.tracks is not None and not first.convention.keys:
-        lengths = np.bincount(first.tracks)
-    flat = flat_times(times, lengths, shape)
-    timed = []
-    for table, part in zip(tables, np.split(flat, np.cumsum(list(map(len, tables)))[:-1]), strict=True):
-        convention = replace(table.convention, time=len(table.columns))
-        timed.append(
-            replace(table, columns=[*table.columns, column_of("", part, table.place)], convention=convention)
-        )
-    return timed
+        return np.bincount(first.columns[first.convention.group].values.astype(int))
+    if len(tables) == 1 and first.tracks is not None and not first.convention.keys:
+        return np.bincount(first.tracks)
+    return np.array([len(table) for table in tables])
+
+
+def _extended(
+    tables: list[Table], names: list[str], columns: Iterable[np.ndarray], array: str = ""
+) -> list[Table]:
+    """The tables with further columns, whose values run through all of them."""
+    for name, values in zip(names, columns, strict=True):
+        parts = np.split(values, np.cumsum(list(map(len, tables)))[:-1])
+        tables = [
+            replace(table, columns=[*table.columns, column_of(name, part, table.place, array)])
+            for table, part in zip(tables, parts, strict=True)
+        ]
+    return tables

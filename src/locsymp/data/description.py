@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from locsymp.data.clocks import spelled_origin
 from locsymp.data.recording import Recording
 from locsymp.data.rows import counted
 
@@ -55,10 +56,10 @@ def _columns(recording: Recording) -> list[str]:
         use, values = "unused" if column.kind == "numbers" else f"unused ({column.kind})", None
         if index == roles.time:
             use, values = (
-                "time" if column.origin is None else f"time, seconds from {_stamp(column.origin)}",
+                "time" if column.origin is None else f"time, seconds from {spelled_origin(column)}",
                 rows.times,
             )
-        elif index == roles.group:
+        elif index in (roles.group, *roles.runs):
             use = "group"
         elif index in roles.inputs:
             position = roles.inputs.index(index)
@@ -81,7 +82,3 @@ def _columns(recording: Recording) -> list[str]:
         ).rstrip()
         for entry in entries
     ]
-
-
-def _stamp(moment: np.datetime64) -> str:
-    return str(np.datetime_as_string(moment, unit="auto"))

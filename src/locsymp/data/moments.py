@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from locsymp.data.clocks import DAY, in_utc, since_1970
 from locsymp.data.formats.text.columns import typed_column
-from locsymp.data.formats.text.dates import DAY
 from locsymp.data.roles import is_named_time, is_whole
-from locsymp.data.table import Column, Table, bare
+from locsymp.data.table import Column, Table, bare, words
 
 _PARTS = {  # how each is called, and its range
     "year": (r"year|yr|yyyy|jahr", 1678, 2261),
@@ -39,10 +39,14 @@ def with_moments(table: Table) -> Table:
         since_midnight = (_start(clock) + clock.values) % DAY
         origin = day.origin + np.timedelta64(round(1e6 * _start(clock)), "us")
         seconds = np.round(day.values + (since_midnight - _start(clock)), 9)
+        whole = Column("", seconds, "dates", fault=day.fault or clock.fault, origin=origin)
+        whole = in_utc(whole, clock.calendar == "UTC")
         for index in (*days, *clocks):
-            fault = day.fault or clock.fault
-            columns[index] = replace(columns[index], values=seconds, origin=origin, fault=fault)
+            columns[index] = replace(whole, name=columns[index].name)
     keys = [*parts.values(), *((*days, *clocks) if time is not None else ())]
+    utc = {index for index, each in enumerate(columns) if "utc" in words(each.name)}
+    for index in utc | ({time, *keys} if time is not None and utc & set(keys) else set()):
+        columns[index] = in_utc(columns[index])
     if any(is_named_time(each) and each.kind == "numbers" for each in columns):
         time = None
     elif keys:
@@ -55,7 +59,7 @@ def with_moments(table: Table) -> Table:
 def _start(column: Column) -> float:
     """Seconds from 1970 to the first date. Clock times without a day lie on that one."""
     assert column.origin is not None
-    return float(column.origin.astype("M8[us]").astype(np.int64) / 1e6)
+    return since_1970(column.origin)
 
 
 def _unpacked(column: Column) -> Column:
@@ -117,4 +121,5 @@ def _assembled(parts: dict[str, Column]) -> Column:
     seconds = (values["day"] - 1) * DAY + sum(
         length * values.get(name, 0) for name, length in (("hour", 3600), ("minute", 60), ("second", 1))
     )
-    return typed_column("date", (months + pd.to_timedelta(np.round(seconds, 8), "s")).to_numpy())
+    dates = typed_column("date", (months + pd.to_timedelta(np.round(seconds, 8), "s")).to_numpy())
+    return in_utc(dates, False, values["second"] >= 60 if "second" in values else None)

@@ -1,6 +1,7 @@
 """Tables, understood as trajectories: the one path that files and arrays both take."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count, pairwise
 from numbers import Real
@@ -9,8 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from locsymp.data.agreement import common_times, matched, needs_one_clock
 from locsymp.data.angles import miscounted, period_of, undeclared, unwrapped
 from locsymp.data.bodies import arranged
+from locsymp.data.channels import are_channels, joined_channels
+from locsymp.data.clocks import elapsed, parsed_date
 from locsymp.data.dataset import Dataset, Pairs, Trajectory, at_both_ends
 from locsymp.data.holdout import hold_out
 from locsymp.data.moments import with_moments
@@ -18,7 +22,8 @@ from locsymp.data.options import Options
 from locsymp.data.outliers import without_outliers
 from locsymp.data.roles import Roles, assign_roles, row_labels, shared_scales
 from locsymp.data.rows import Rows, clean, counted, is_complete, paired
-from locsymp.data.table import Table, folded
+from locsymp.data.runs import separate_runs
+from locsymp.data.table import Column, Table
 from locsymp.errors import InputError
 
 _BLOCK = 2**14
@@ -61,7 +66,8 @@ class Recording:
             raise InputError(
                 f"The state is the one column {self.names[0]}, but a flow that preserves volume needs at "
                 "least two, such as a position and its velocity. Add the others to the data or to "
-                "data.state, or set data.positions_only=true if it is a position."
+                "data.state, or set data.positions_only=true if it is a position. If the others are in "
+                "files of their own, name all the files and set data.bodies=together."
             )
         return self.split()
 
@@ -108,20 +114,22 @@ class Recording:
 
 def understand(tables: Sequence[Table], options: Options) -> Recording:
     """Choose the columns of each table, and cut its rows into unbroken trajectories."""
-    tables, settings = zip(*(arranged(with_moments(table), options) for table in tables), strict=True)
+    source = tables[0].source if len(tables) == 1 else counted(len(tables), "file")
+    tables = [with_moments(run) for table in tables for run in separate_runs(table, options)]
+    if are_channels(tables, options):
+        systems = [joined_channels(tables, options)]
+    else:
+        systems = [arranged(table, options) for table in tables]
+    tables, settings = zip(*systems, strict=True)
     first, options = tables[0], settings[0]
-    roles = list(map(assign_roles, tables, settings))
-    roles = [
-        _matching(table, each, first, roles[0], options) for table, each in zip(tables, roles, strict=True)
-    ]
+    roles = matched(tables, list(map(assign_roles, tables, settings)), options)
     time, state = roles[0].time, roles[0].state
     time_name, *names = _distinct(
         ["t" if time is None else first.columns[time].name or "t"]
         + [first.columns[index].name or f"y{i + 1}" for i, index in enumerate(state)]
         + [first.columns[index].name or f"u{i + 1}" for i, index in enumerate(roles[0].inputs)]
     )
-    source = first.source if len(tables) == 1 else counted(len(tables), "file")
-    windows = _windows(options, None if time is None else first.columns[time].origin)
+    windows = _windows(options, None if time is None else first.columns[time])
     rows = clean(_rows(tables, roles, options), options, windows, source)
 
     angles, warnings = {}, [warning for table in tables for warning in table.warnings]
@@ -151,7 +159,7 @@ def understand(tables: Sequence[Table], options: Options) -> Recording:
         angles,
         vectors,
         notes,
-        tuple(warnings),
+        tuple(dict.fromkeys(warnings)),
         input_names,
         options,
     )
@@ -165,32 +173,12 @@ def _distinct(names: list[str]) -> list[str]:
     return found
 
 
-def _matching(table: Table, roles: Roles, first: Table, wanted: Roles, options: Options) -> Roles:
-    """The roles of a further file, with its state in the order of the first file's."""
-    if len(roles.inputs) != len(wanted.inputs):
-        raise InputError(
-            f"The inputs are {first.listing(wanted.inputs)} in {first.source}, but "
-            f"{table.listing(roles.inputs)} in {table.source}. Name the same columns with data.inputs."
-        )
-    names = [folded(table.columns[index].name) for index in roles.state]
-    expected = [folded(first.columns[index].name) for index in wanted.state]
-    if names != expected and sorted(names) == sorted(expected) and len(set(names)) == len(names):
-        return replace(roles, state=[roles.state[names.index(name)] for name in expected])
-    is_by_number = options.state is not None and all(isinstance(key, int) for key in options.state)
-    if len(names) != len(expected) or not (names == expected or is_by_number):
-        raise InputError(
-            f"The state is {first.listing(wanted.state)} in {first.source}, but {table.listing(roles.state)} "
-            f"in {table.source}. Choose the same columns in all files with data.state."
-        )
-    return roles
-
-
 def _rows(tables: Sequence[Table], roles: Sequence[Roles], options: Options) -> Rows:
     offsets = np.cumsum([0, *map(len, tables)])
     states = np.empty((offsets[-1], len(roles[0].state) + len(roles[0].inputs)))
     times, tracks, kept = np.zeros(len(states)), np.zeros(len(states), int), np.ones(len(states), bool)
-    is_shared = options.period or any(not isinstance(start, Real) for start, _ in options.windows or ())
-    origins = []
+    if clocks := [role.time for role in roles if role.time is not None]:
+        np.concatenate(common_times(tables, clocks, needs_one_clock(options)), out=times)
     for table, role, (start, end) in zip(tables, roles, pairwise(offsets), strict=True):
         columns = [table.numbers(index) for index in (*role.state, *role.inputs)]
         for first in range(0, len(table), _BLOCK):  # in blocks that stay in the cache
@@ -199,13 +187,7 @@ def _rows(tables: Sequence[Table], roles: Sequence[Roles], options: Options) -> 
                 1,
                 states[start:end][first : first + _BLOCK],
             )
-        tracks[start:end] = start + _tracks(table, role.group, states[start:end])
-        if role.time is not None:
-            times[start:end] = table.numbers(role.time)
-            origins.append(table.columns[role.time].origin)
-            # Dates count from each table's first, unless a phase or a date must mean the same in all.
-            if is_shared and origins[0] is not None and origins[-1] is not None:
-                times[start:end] += (origins[-1] - origins[0]) / np.timedelta64(1, "s")
+        tracks[start:end] = start + _tracks(table, role, states[start:end])
         # Without times or labels, nothing tells a blank row from a lost sample, unless every other one is.
         if table.blank is not None and ((role.time, role.group) != (None, None) or table.blank[1::2].all()):
             kept[start:end] = ~table.blank
@@ -230,10 +212,16 @@ def _rows(tables: Sequence[Table], roles: Sequence[Roles], options: Options) -> 
     return rows
 
 
-def _tracks(table: Table, group: int | None, states: np.ndarray) -> np.ndarray | int:
+def _tracks(table: Table, roles: Roles, states: np.ndarray) -> np.ndarray | int:
     """Each row's trajectory, numbered in order of appearance."""
-    if group is None:
-        return 0 if table.tracks is None else table.tracks
+    tracks = table.tracks
+    for group in () if roles.group is None else (*roles.runs, roles.group):
+        labels = _labels(table, group, states)
+        tracks = labels if tracks is None else pd.factorize(tracks * len(table) + labels)[0]
+    return 0 if tracks is None else tracks
+
+
+def _labels(table: Table, group: int, states: np.ndarray) -> np.ndarray:
     labels = row_labels(table, group)
     if (labels < 0).any():
         for row in np.flatnonzero((labels < 0) & is_complete(states)).tolist():
@@ -243,7 +231,7 @@ def _tracks(table: Table, group: int | None, states: np.ndarray) -> np.ndarray |
             )
         # An incomplete row without a label breaks the trajectory above it.
         labels = labels[np.maximum.accumulate(np.where(labels < 0, 0, np.arange(len(labels))))].clip(0)
-    return labels if table.tracks is None else pd.factorize(table.tracks * len(table) + labels)[0]
+    return labels
 
 
 def _place(tables: Sequence[Table], offsets: np.ndarray) -> Callable[[int], str]:
@@ -255,14 +243,14 @@ def _place(tables: Sequence[Table], offsets: np.ndarray) -> Callable[[int], str]
     return place
 
 
-def _windows(options: Options, origin: np.datetime64 | None) -> list[tuple[float, float]]:
+def _windows(options: Options, clock: Column | None) -> list[tuple[float, float]]:
     def moment(value: Any) -> float:
         if isinstance(value, Real) and not isinstance(value, bool):
             return float(value)
-        stamp = pd.to_datetime(str(value), format="ISO8601", utc=True, errors="coerce")
-        if origin is None or pd.isna(stamp):
-            raise InputError(f"data.windows holds {value!r}, which is not a time like those of the data.")
-        return (stamp.tz_localize(None) - origin) / pd.Timedelta(seconds=1)
+        if clock is not None and clock.origin is not None:
+            with suppress(ValueError):
+                return elapsed(clock, parsed_date(str(value), clock.calendar))
+        raise InputError(f"data.windows holds {value!r}, which is not a time like those of the data.")
 
     windows = [(moment(start), moment(end)) for start, end in options.windows or ()]
     for window in windows:

@@ -164,7 +164,7 @@ def _remedy(rows: Rows, stalls: np.ndarray) -> str:
     if 4 * np.count_nonzero(stalls[1:] & _same(rows.times)) > len(rows):
         return (
             f"Many rows share their time. If they are different bodies, {group}, or add one. If they are one "
-            "motion on a coarse clock, give the time between rows as data.tau."
+            "motion on a coarse clock, give the time between rows as data.tau, in place of any data.time."
         )
     sort = "Set data.bad_times=sort if the rows are in another order."
     split = f"If these are several trajectories, set data.bad_times=split, or {group}."

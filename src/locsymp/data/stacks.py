@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from locsymp.data.matching import real_numbers
+from locsymp.data.matching import listed, real_numbers
 from locsymp.errors import InputError
 
 _FORMS = "an array (T, n) with one row for each time, a list of such arrays, or a stack (B, T, n)"
@@ -63,6 +63,28 @@ def flat_times(given: Any, lengths: np.ndarray, shape: tuple[int, ...] = ()) -> 
     raise InputError(
         f"There are {counts[index % len(counts)]} times but {lengths[index]} states{which}. {hint}"
     )
+
+
+def flat_inputs(given: Any, lengths: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """The names of the inputs, and their values (k, R) in all rows."""
+    is_list = not hasattr(given, "keys") and len(given) == len(lengths) and np.ndim(given[0])
+    try:
+        parts = [
+            each if hasattr(each, "keys") else real_numbers("they", each)
+            for each in (given if is_list else [given])
+        ]
+        frames = list(map(pd.DataFrame, parts))
+        frames *= len(lengths) if not is_list and len(frames[0]) == lengths[0] else 1
+        if list(map(len, frames)) not in (lengths.tolist(), [lengths.sum()]):
+            raise ValueError(f"they have {listed([str(len(each)) for each in frames])} rows")
+    except ValueError as error:
+        raise InputError(
+            "inputs must name columns of the states, or hold values (T,) or (T, k) for each trajectory, "
+            f"where T is {listed(list(map(str, lengths)))}; but {error}."
+        ) from error
+    frame = pd.concat(frames)
+    names = [name if isinstance(name, str) else f"u{i + 1}" for i, name in enumerate(frame)]
+    return names, real_numbers("inputs", frame).T
 
 
 def smoother_axis(stack: np.ndarray) -> int | None:

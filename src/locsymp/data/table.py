@@ -24,6 +24,8 @@ class Column:
     fault: str | None = None  # why the values cannot be used; it matters only if they are
     origin: np.datetime64 | None = None
     array: str = ""  # the stored array that the column is part of
+    unit: str = ""  # where it is stated apart from the name
+    calendar: str = ""  # or time system of the dates, where one is stated; "UTC" has its leap seconds counted
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     convention: Convention = Convention()
+    stated: dict[str, str] = field(default_factory=dict)  # what other files must share, such as the frame
 
     def __len__(self) -> int:
         return len(self.columns[0].values)

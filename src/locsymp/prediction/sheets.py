@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from locsymp.data.bodies import arranged
+from locsymp.data.clocks import elapsed
 from locsymp.data.formats import read_table
 from locsymp.data.matching import named
 from locsymp.data.options import Options
@@ -22,13 +23,13 @@ _TIMES = ("t", "time", "Time")  # besides the model's own name
 class Calendar:
     """Dates in every file count in seconds from the first date of the first file that has any."""
 
-    origin: np.datetime64 | None = None
+    first: Column | None = None
 
     def times(self, column: Column) -> np.ndarray:
         if column.origin is None:
             return column.values
-        self.origin = column.origin if self.origin is None else self.origin
-        return column.values + (column.origin - self.origin) / np.timedelta64(1, "s")
+        self.first = self.first or column
+        return column.values + elapsed(self.first, column.origin)
 
 
 class Sheet:

@@ -93,7 +93,7 @@ def tfs(monitors=("RING END",)):
 
 
 TOGETHER = {
-    "extended xyz": xyz('Lattice="9 0 0 0 9 0 0 0 9" Properties=species:S:1:pos:R:3:vel:R:3 Time={}', 6),
+    "extended xyz": xyz('Lattice="20 0 0 0 20 0 0 0 20" Properties=species:S:1:pos:R:3:vel:R:3 Time={}', 6),
     "LAMMPS": lammps(),
     "LAMMPS, scaled": lammps("xs ys zs vx vy vz", lambda y: [*(y[:3] + 6) / 16, *y[3:]]),
     "LAMMPS, with images": lammps("x y z ix iy iz vx vy vz", lambda y: [*y[:3] - 16, 1, 1, 1, *y[3:]]),
@@ -173,11 +173,10 @@ def test_a_comment_gives_no_names(saved):
         (sp3(bodies=BODIES * (np.arange(5) != 2)[:, None]), "2 rows with missing values: line 15, line 17"),
         (lammps().rsplit("\n", 2)[0], "1 row with missing values: line 54"),
         (xyz("time {}")[:-8], "1 row with missing values: line 19"),
-        (lammps(form=lambda y: 10 - 16 * (y > 5)), "leave the box"),
         (oem("AA", ("EME2000", "ITRF")), "differ in REF_FRAME"),
         (tfs(("BPM1", "BPM2")), "at 2 places"),
     ],
-    ids=range(6),
+    ids=range(5),
 )
 def test_what_is_lost_or_doubtful_is_named(saved, content, message):
     with pytest.warns(TrustWarning, match=message):

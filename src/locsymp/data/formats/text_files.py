@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from locsymp.data.formats.fields import FORMATS, orbits
-from locsymp.data.formats.fields.records import Text
+from locsymp.data.formats.fields.records import Text, with_statements
 from locsymp.data.formats.text.bulk import bulk_table
 from locsymp.data.formats.text.decoding import to_utf8
 from locsymp.data.formats.text.delimited import text_grid
@@ -41,12 +41,12 @@ def read(path: Path, kind: str, options: Options) -> Table:
         if re.search(mark, start):
             data = data or path.read_bytes()
             if table := reader(Text(to_utf8(data, options.encoding, str(path))[0], str(path), name, options)):
-                return table
+                return with_statements(table, start)
     table = None if packer else bulk_table(path, options)
     table = table or grid_table(
         text_grid(path.read_bytes() if data is None else data, str(path), options), options
     )
-    return orbits.as_gmat_report(table, options)
+    return with_statements(orbits.as_gmat_report(table, options), start)
 
 
 def _unpacked(path: Path, packer: Any) -> bytes:

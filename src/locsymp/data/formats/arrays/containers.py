@@ -26,8 +26,16 @@ from locsymp.errors import InputError
 
 
 def read(path: Path, kind: str, options: Options) -> Table:
+    attributes = {}
     if kind in ("HDF5", "MATLAB 7.3"):
-        tree, variables = _hdf5(path)
+        tree, groups = _hdf5(path)
+        attributes = {name: each.attributes for group in groups for name, each in group.items()}
+        labelled = [
+            group
+            for group in groups
+            if any(all(each.axes) and each.axes != (name,) for name, each in group.items())
+        ]
+        variables = _with_axes(labelled[0]) if len(labelled) == 1 else {}
         if table := labelled_table(variables, str(path), kind, options):
             return table
     else:
@@ -42,7 +50,7 @@ def read(path: Path, kind: str, options: Options) -> Table:
             f"{path} holds no arrays of real numbers. Save plain arrays: Python objects are pickles, which "
             "could run code when read, and MATLAB tables have no public format."
         )
-    return stored_table(arrays, str(path), kind, options)
+    return stored_table(arrays, str(path), kind, options, attributes)
 
 
 def _npy_array(file: Any, path: Path) -> np.ndarray | None:
@@ -82,8 +90,8 @@ def _matlab(path: Path) -> dict[str, Any]:
     return {name: value for name, value in variables.items() if not name.startswith("__") and name != "None"}
 
 
-def _hdf5(path: Path) -> tuple[dict[str, Any], Variables]:
-    """All arrays, and those with named axes if one group has them all."""
+def _hdf5(path: Path) -> tuple[dict[str, Any], list[Variables]]:
+    """All arrays, and those of each group with their axes and attributes."""
     total, groups = 0, defaultdict[str, Variables](dict)
 
     def load(node: Any, above: tuple[Any, ...]) -> Any:
@@ -116,13 +124,7 @@ def _hdf5(path: Path) -> tuple[dict[str, Any], Variables]:
         return values
 
     with h5py.File(path, "r") as file:
-        tree = load(file, ())
-    labelled = [
-        each
-        for each in groups.values()
-        if any(all(one.axes) and one.axes != (name,) for name, one in each.items())
-    ]
-    return tree, _with_axes(labelled[0]) if len(labelled) == 1 else {}
+        return load(file, ()), list(groups.values())
 
 
 def _axes(node: h5py.Dataset) -> tuple[str, ...]:

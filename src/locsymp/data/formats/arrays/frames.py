@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from locsymp.data.clocks import counted_date
 from locsymp.data.formats.text.columns import parse, rows_of, typed_column
 from locsymp.data.limits import check_bytes, check_columns
 from locsymp.data.matching import flat_name, real_numbers
@@ -66,7 +67,9 @@ def column_of(name: str, values: Any, place: Callable[[int], str], array: str = 
         is_plain = isinstance(series.dtype, np.dtype) or not series.hasnans
         return typed_column(name, series.to_numpy() if is_plain else real_numbers(name, series), array)
     if hasattr(series.iloc[0], "calendar"):  # of a climate model, whose months need not be ours
-        return Column(name, real_numbers(name, series.to_numpy() - series.iloc[0]), array=array)
+        origin, calendar = counted_date(series.iloc[0])
+        seconds = real_numbers(name, series.to_numpy() - series.iloc[0])
+        return Column(name, seconds, "dates", origin=origin, array=array, calendar=calendar)
     if series.dtype.kind == "c":
         fault = "it is complex. Give its real and imaginary parts as columns of their own."
         return Column(name, np.full(len(series), np.nan), fault=fault, array=array)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from locsymp.data.formats.arrays.frames import column_of
-from locsymp.data.formats.arrays.packing import attribute, unpacked
+from locsymp.data.formats.arrays.packing import attribute, described, unpacked
 from locsymp.data.limits import check_bytes, check_columns
 from locsymp.data.options import Options
 from locsymp.data.roles import GROUP_NAMES, TIME_NAMES
@@ -78,7 +78,7 @@ def labelled_table(variables: Variables, source: str, kind: str, options: Option
         for i, labels in enumerate(product(*(_labels(variables, axis, sizes[axis]) for axis in inner))):
             is_own = kind == "DataArray" and not "".join(labels).isdigit() and labels
             label = "_".join(labels if is_own else (name, *labels)) if is_own or name else ""
-            columns.append(column_of(label, values[..., i].ravel(), place, name))
+            columns.append(described(column_of(label, values[..., i].ravel(), place, name), each.attributes))
     bodies = _ragged(variables, along) if body is None else np.repeat(np.arange(count), sizes[along])
     if bodies is not None:
         if len(bodies) != len(columns[0].values):

@@ -27,7 +27,7 @@ def read(path: Path, kind: str, options: Options) -> Table:
                     variables[name] = Variable(each.dimensions, values, attributes)
     arrays = {name: [each.values] for name, each in variables.items()}
     return labelled_table(variables, str(path), kind, options) or stored_table(
-        arrays, str(path), kind, options
+        arrays, str(path), kind, options, {name: each.attributes for name, each in variables.items()}
     )
 
 

@@ -3,21 +3,19 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+import cftime
 import numpy as np
 import pandas as pd
 
+from locsymp.data.clocks import counted_date, in_utc, leap_seconds, since_1970
+from locsymp.data.table import Column
+from locsymp.data.units import seconds_in
+
 _UNWRITTEN = 9.969209968386869e36  # NetCDF's fill value, where a file states none
-_SECONDS = {
-    r"d|days?": 86400,
-    r"h|hrs?|hours?": 3600,
-    r"mins?|minutes?": 60,
-    r"s|secs?|seconds?": 1,
-    r"ms|millisec\w*": 1e-3,
-    r"us|microsec\w*": 1e-6,
-    r"ns|nanosec\w*": 1e-9,
-}
+_CALENDARS = {"": "standard", "utc": "standard", "tai": "standard"}
 
 
 def attribute(attributes: Mapping[str, Any], name: str) -> str:
@@ -55,18 +53,37 @@ def unpacked(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
     return _dated(np.where(missing, np.nan, values) if missing.any() else values, attributes)
 
 
+def described(column: Column, attributes: Mapping[str, Any]) -> Column:
+    """A column of `unpacked` values, with its unit or its calendar."""
+    if column.origin is None or column.calendar:
+        unit, since, _ = attribute(attributes, "units").partition(" since ")
+        return replace(column, unit="s" if since and seconds_in(unit) else attribute(attributes, "units"))
+    calendar = attribute(attributes, "calendar").lower()
+    if calendar in ("utc", "tai"):  # whose numbers count every second already
+        return replace(column, calendar=calendar.upper())
+    column = replace(
+        column, calendar=counted_date(cftime.datetime(1970, 1, 1, calendar=calendar or "standard"))[1]
+    )
+    return in_utc(column, bool(re.search(r"leap_seconds: *utc", attribute(attributes, "units_metadata"))))
+
+
 def _dated(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
     unit, since, start = attribute(attributes, "units").strip().partition(" since ")
-    length = next((each for name, each in _SECONDS.items() if re.fullmatch(name, unit.lower())), None)
-    if not since or length is None or not np.isfinite(values).any():
+    if not since or not np.isfinite(values).any():
         return values
+    calendar, length = attribute(attributes, "calendar").lower(), seconds_in(unit)
+    with suppress(ValueError):  # pandas knows more spellings, but takes 1-1-1 for 2001
+        start = pd.Timestamp(start).isoformat() if start[:4].isdigit() else start
+    try:
+        zero, one = cftime.num2date(
+            [0, 1], f"{'seconds' if length else unit} since {start}", _CALENDARS.get(calendar, calendar)
+        )
+    except ValueError:  # no date, or a unit of no fixed length such as our months
+        return values * float(length or 1)
+    length = length or (one - zero).total_seconds()
     first = np.nanmin(values)  # taken off first, so that small steps keep their digits
+    origin, offset = counted_date(zero)[0], float(first) * length
+    origin += np.timedelta64(round(1e6 * (offset - (calendar == "utc") * leap_seconds(origin, offset))), "us")
     seconds = (values - first).astype(float) * length
-    if attribute(attributes, "calendar").lower() in ("", "standard", "gregorian", "proleptic_gregorian"):
-        with suppress(ValueError, OverflowError):
-            origin = pd.to_datetime(start, utc=True).tz_localize(None) + pd.Timedelta(
-                float(first) * length, "s"
-            )
-            dates = origin.as_unit("ns") + pd.to_timedelta(seconds.ravel(), "s").as_unit("ns")
-            return dates.to_numpy().reshape(values.shape)
-    return seconds
+    is_fine = abs(since_1970(origin)) + np.nanmax(seconds) < 2**63 / 1e9  # within the reach of nanoseconds
+    return origin + np.round(seconds * (1e9 if is_fine else 1e6)).astype("m8[ns]" if is_fine else "m8[us]")

@@ -1,14 +1,16 @@
 """From named arrays to a table: which of them belong together, and along which axis time runs."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from locsymp.data.formats.arrays.packing import described
 from locsymp.data.formats.text.columns import typed_column
 from locsymp.data.limits import check_columns
 from locsymp.data.options import Options
-from locsymp.data.roles import TIME_NAMES
+from locsymp.data.roles import TIME_NAMES, may_be_temperature
 from locsymp.data.stacks import axis_doubt, smoother_axis
 from locsymp.data.table import Table, answers_to, stacked_place, words
 from locsymp.errors import InputError
@@ -17,8 +19,13 @@ Arrays = dict[str, list[np.ndarray]]  # several under one name are several traje
 _SCALAR = re.compile(r"[pv]?[xyz]|lon\w*|lat\w*", re.IGNORECASE)  # names of one coordinate
 
 
-def stored_table(arrays: Arrays, source: str, kind: str, options: Options) -> Table:
-    """The columns of all arrays that are as long as the time, or as the state, side by side."""
+def stored_table(
+    arrays: Arrays, source: str, kind: str, options: Options, attributes: Mapping[str, Any]
+) -> Table:
+    """The columns of all arrays that are as long as the time, or as the state, side by side.
+
+    `attributes` are those of each array, by the last part of its path.
+    """
     contents = ", ".join(
         f"{name or 'the array'} {parts[0].shape}" + (f" in {len(parts)} parts" if len(parts) > 1 else "")
         for name, parts in list(arrays.items())[:20]
@@ -65,6 +72,7 @@ def stored_table(arrays: Arrays, source: str, kind: str, options: Options) -> Ta
         for label, (name, block) in zip(short, blocks.items(), strict=True)
         for i, values in enumerate(block.T)
     ]
+    columns = [described(each, attributes.get(each.array.rpartition("/")[2], {})) for each in columns]
     unused = [name for name in arrays if name not in blocks]
     notes = (
         [f"Left out {', '.join(unused[:20])} of {source}, of other lengths."] if unused and not named else []
@@ -103,7 +111,13 @@ def _clock(arrays: Arrays, source: str, contents: str, options: Options) -> str 
     if options.time is not None:
         return next(iter(_named(arrays, options.time)), None)
     clocks = [name for name in arrays if set(words(name.rpartition("/")[2])[:1]) & TIME_NAMES]
-    clocks = [name for name in clocks if name != "T" and arrays[name][0].size > 1 and options.tau is None]
+    clocks = [
+        name
+        for name in clocks
+        if not may_be_temperature(name.rpartition("/")[2])
+        and arrays[name][0].size > 1
+        and options.tau is None
+    ]
     if len(clocks) > 1:
         raise InputError(
             f"{source} holds {contents}. Name the times with data.time, and the states with data.state."

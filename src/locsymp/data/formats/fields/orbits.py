@@ -4,28 +4,34 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from locsymp.data.formats.fields.records import Text, moving
-from locsymp.data.formats.text.dates import DAY
+from locsymp.data.clocks import DAY, JULIAN_1970, in_utc
+from locsymp.data.formats.fields.records import Text, moving, with_statements
 from locsymp.data.options import Options
 from locsymp.data.table import Column, Table
 
 _POSITIONS, _VELOCITIES = ["X", "Y", "Z"], ["VX", "VY", "VZ"]
-_JULIAN_1970 = 2440587.5
 _GMAT_CLOCKS = ("ElapsedSecs", "Gregorian", "ElapsedDays", "ModJulian")
-_PLANETS = {
-    "Sun",
-    "Mercury",
-    "Venus",
-    "Earth",
-    "Luna",
-    "Mars",
-    "Jupiter",
-    "Saturn",
-    "Uranus",
-    "Neptune",
-    "Pluto",
-}
+_GMAT_JULIAN = 2430000.0  # from which its modified dates count
+_PLANETS = {"Sun", "Mercury", "Venus", "Earth", "Luna", "Mars", "Jupiter", "Saturn", "Uranus", "Neptune"}
+_PLANETS |= {"Pluto"}
+_SPAN = re.compile(r"([-+]?)0000-(?:00-)?(\d+)T(\d+):(\d+):([\d.]+)Z?")  # since the launch or another event
+
+
+def _from_julian(days: np.ndarray, system: str, start: float = 0) -> tuple[Column, np.ndarray]:
+    """The dates and their leap seconds. They are rounded, or midnight could fall before such a second."""
+    origin = np.datetime64(round((days[0] + (start - JULIAN_1970)) * DAY * 1000), "ms")
+    dates = Column("time", np.round((days - days[0]) * DAY, 3), "dates", origin=origin)
+    clock = _in_system(dates, system)
+    return clock, clock.values - dates.values
+
+
+def _in_system(clock: Column, system: str) -> Column:
+    """The dates in the time system that the file states. GLONASS has the leap seconds of UTC."""
+    return (
+        in_utc(clock) if system in ("UTC", "UT", "GLO") else replace(clock, calendar=system or clock.calendar)
+    )
 
 
 def horizons(text: Text) -> Table | None:
@@ -53,13 +59,15 @@ def horizons(text: Text) -> Table | None:
         names = [name.strip() for name in text.line(above[0]).strip(", ").split(",")]
     table = text.table(records, names, rows)
     columns = list(table.columns)
+    system = "UTC" if len(text.matching("JDUT")) else "TT" if len(text.matching("JDTT")) else "TDB"
+    clock, leaps = _from_julian(table.numbers(0), system)
     if is_in_seconds := bool(re.search(rb"Output units *: *KM-S", text.data)):  # as the velocities are
-        days = table.numbers(0)
-        origin = np.datetime64(round((days[0] - _JULIAN_1970) * DAY * 1000), "ms")
-        columns.append(Column("time", np.round((days - days[0]) * DAY, 3), "dates", origin=origin))
+        columns.append(clock)
+    else:
+        columns[0] = replace(columns[0], values=columns[0].values + leaps / DAY)
     columns.append(Column("body", np.searchsorted(starts, records).astype(float)))
     return moving(
-        replace(table, columns=columns),
+        with_statements(replace(table, columns=columns), text.data),
         _POSITIONS,
         _VELOCITIES,
         time=len(names) if is_in_seconds else 0,
@@ -79,25 +87,28 @@ def _labelled(lines: list[str]) -> dict[str, str]:
 
 
 def oem(text: Text) -> Table:
-    records, segments = text.matching(r"\d{4}-\S+\s+\S"), text.matching("META_START")
+    records, segments = text.matching(r"[-+]?\d{4}-\S+\s+\S"), text.matching("META_START")
     width = len(text.line(records[0]).split()) if len(records) else 0
-    known = ["EPOCH", *_POSITIONS, "X_DOT", "Y_DOT", "Z_DOT", "X_DDOT", "Y_DDOT", "Z_DDOT"]
+    known = ["EPOCH", *_POSITIONS, "X_DOT", "Y_DOT", "Z_DOT"]
+    rows = [line.split() for line in text.lines.take(records).to_pylist()]
+    for row in rows:
+        row[0] = _SPAN.sub(_seconds, row[0]).removesuffix("Z")  # which ends a date in any time system
     if width in (7, 10):  # accelerations are optional on each line, and are no state
-        rows = [line.split()[:7] for line in text.lines.take(records).to_pylist()]
-        table = text.table(records, known[:7], rows)
+        table = text.table(records, known, [row[:7] for row in rows])
     else:
-        table = text.table(records, ["EPOCH", *[""] * (width - 1)])
+        table = text.table(records, ["EPOCH", *[""] * (width - 1)], rows)
 
     def stated(key: str) -> list[str]:
         return [text.line(index).partition("=")[2].strip() for index in text.matching(rf"{key}\b")]
 
-    for key in ("CENTER_NAME", "REF_FRAME"):
-        if len(values := dict.fromkeys(stated(key))) > 1:
-            table.warnings.append(
-                f"The segments of {text.source} differ in {key} ({', '.join(values)}), so they follow "
-                "different laws. Keep those of one kind."
-            )
     segment = np.searchsorted(segments, records).clip(1) - 1
+    systems = np.array([each.upper() for each in stated("TIME_SYSTEM")] or [""]).take(segment, mode="clip")
+    clocks = {system: _in_system(table.columns[0], system) for system in np.unique(systems).tolist()}
+    times = np.select([systems == each for each in clocks], [each.values for each in clocks.values()])
+    clock = replace(
+        table.columns[0], values=times, calendar=" and ".join(each.calendar for each in clocks.values())
+    )
+    table = with_statements(replace(table, columns=[clock, *table.columns[1:]]), text.data)
     objects = stated("OBJECT_NAME")
     if len(objects) != len(segments) or len(set(objects)) < 2:  # manoeuvres lie between segments
         return moving(replace(table, tracks=segment), known[1:4], known[4:7], time=0)
@@ -108,8 +119,13 @@ def oem(text: Text) -> Table:
     return moving(table, known[1:4], known[4:7], time=0, group=group, bodies="separate", noun="object")
 
 
+def _seconds(span: re.Match[str]) -> str:
+    days, hours, minutes, seconds = map(float, span.groups()[1:])
+    return f"{span[1]}{DAY * days + 3600 * hours + 60 * minutes + seconds!r}"
+
+
 def sp3(text: Text) -> Table:
-    epoch, indices, rows = "", [], list[list[str]]()
+    epoch, indices, rows, burns = "", [], list[list[str]](), []
     for index, line in enumerate(text.lines.to_pylist()):
         # The columns are fixed, and wide numbers touch.
         cells = [line[start : start + 14].strip() if len(line) >= start + 14 else "" for start in (4, 18, 32)]
@@ -123,12 +139,25 @@ def sp3(text: Text) -> Table:
             )
             if line.startswith("P"):
                 indices.append(index)
+                burns.append(line[78:79] == "M")  # a manoeuvre since the epoch before
                 rows.append([epoch, line[1:4].strip(), *(cells if is_known else [""] * 3), "", "", ""])
             elif is_known and rows and rows[-1][1] == line[1:4].strip():
                 rows[-1][5:] = [cell and f"{cell}e-4" for cell in cells]  # from dm/s
     positions, velocities = [f"{axis} (km)" for axis in "xyz"], [f"v{axis} (km/s)" for axis in "xyz"]
     names = ["time", "satellite", *positions, *(velocities if any(row[5] for row in rows) else ())]
     table = text.table(indices, names, rows)
+    system = "".join(text.line(index)[9:12].strip("c ") for index in text.matching("%c")[:1])
+    columns = [_in_system(table.columns[0], system), *table.columns[1:]]
+    frame = text.line(text.matching("#")[0])[46:51].strip()
+    table = replace(table, columns=columns, stated={"frame": frame} if frame else {})
+    if any(burns):
+        flags, (epochs, satellites) = pd.Series(burns), np.array(rows)[:, :2].T
+        if text.options.bodies == "together":  # one satellite's manoeuvre changes the whole system
+            flags = flags.groupby(epochs).transform("any")
+        table = replace(table, tracks=flags.groupby(satellites).cumsum().to_numpy())
+        table.notes.append(
+            f"Began a new trajectory at each manoeuvre, first at {table.place(burns.index(True))}."
+        )
     return moving(table, positions, velocities, time=0, group=1, bodies="separate", noun="satellite")
 
 
@@ -138,19 +167,28 @@ def as_gmat_report(table: Table, options: Options) -> Table:
     clocks = [i for end in _GMAT_CLOCKS for i, name in enumerate(names) if "." in name and name.endswith(end)]
     if not clocks:
         return table
-    time, keys = clocks[0], clocks
-    if names[time].endswith(_GMAT_CLOCKS[2:]):  # velocities are in km/s
-        days = table.numbers(time)
-        time, table = (
-            len(names),
-            replace(table, columns=[*table.columns, Column("time (s)", (days - days[0]) * DAY)]),
-        )
+    time, keys, columns = clocks[0], clocks, list(table.columns)
+    form = next(end for end in _GMAT_CLOCKS if names[time].endswith(end))
+    system = names[time].rpartition(".")[2].removesuffix(form)
+    if form == "Gregorian":
+        columns[time] = _in_system(columns[time], system)
+    elif form != "ElapsedSecs":  # velocities are in km/s
+        days, time = table.numbers(time), len(names)
+        clock, leaps = _from_julian(days, system, _GMAT_JULIAN)
+        seconds = Column("time (s)", (days - days[0]) * DAY + leaps)
+        columns.append(replace(clock, name=seconds.name, values=seconds.values) if system else seconds)
     crafts: dict[str, str] = {}  # each with the first frame in which it has a velocity
     for name in names:
         if name.endswith(".VX") and name.removesuffix("VX") + "X" in names:
             crafts.setdefault(name.partition(".")[0], name.removesuffix("VX"))
     stems = [stem for craft, stem in crafts.items() if craft not in _PLANETS or crafts.keys() <= _PLANETS]
-    table = replace(table, layout=f"a GMAT report, {table.layout}")
+    frames = " and ".join(sorted({stem.partition(".")[2].strip(".") for stem in stems} - {""}))
+    if " and " in frames and options.state is None:
+        table.warnings.append(
+            f"The spacecraft in {table.source} are in the frames {frames}. Report them in one."
+        )
+    stated = {"frame": frames} if frames and options.state is None else {}
+    table = replace(table, columns=columns, layout=f"a GMAT report, {table.layout}", stated=stated)
     parts = [part for part in (*_POSITIONS, *_VELOCITIES) if all(stem + part in names for stem in stems)]
     if len(stems) < 2 or options.state is not None or options.time is not None:
         vectors = ([stem + part for stem in stems[:1] for part in each] for each in (_POSITIONS, _VELOCITIES))

@@ -1,5 +1,6 @@
 """What the readers of a field's own text formats share. They find the rows, and text is read as ever."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +16,15 @@ from locsymp.data.limits import check_columns
 from locsymp.data.options import Options
 from locsymp.data.table import Convention, Table
 from locsymp.errors import InputError
+
+_STATEMENTS = {  # as OEM, Horizons, STK and LAMMPS call them
+    "frame": rb"REF_FRAME|Reference frame|CoordinateSystem",
+    "frame's epoch": rb"REF_FRAME_EPOCH|CoordinateSystemEpoch",
+    "frame's plane": rb"Coordinate systm",
+    "centre": rb"CENTER_NAME|Center body name|CentralBody",
+    "centre's site": rb"Center-site name",
+    "units": rb"Output units|DistanceUnit|ITEM: UNITS\r?\n",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +77,22 @@ class Text:
 
 
 Reader = Callable[[Text], Table | None]  # None where the text is not of its format after all
+
+
+def with_statements(table: Table, text: bytes) -> Table:
+    """The table, with the frame, centre and units that lines of this text state."""
+    stated = dict(table.stated)
+    for what, keys in _STATEMENTS.items():
+        found = re.findall(rb"\n[ \t#%%]*(%b)\b[ \t:=]*([^\r\n{]+)" % keys, b"\n" + text)
+        values = sorted({value.decode(errors="replace").strip() for _, value in found})
+        if values and what not in stated:
+            stated[what] = " and ".join(values)
+            if len(values) > 1:
+                table.warnings.append(
+                    f"The parts of {table.source} differ in {found[0][0].decode().strip()} ({stated[what]}), "
+                    "so they follow different laws. Keep those of one kind."
+                )
+    return replace(table, stated=stated)
 
 
 def moving(table: Table, positions: Sequence[str], velocities: Sequence[str], **rest: object) -> Table:

@@ -77,7 +77,7 @@ def _table(
         else:
             texts = rows_of(pc.ascii_trim_whitespace(column).combine_chunks())
             parsed = parse(texts, len(column), found.decimal, options.decimal is not None)
-            is_text = parsed.kind in ("text", "empty")
+            is_text = parsed.found.kind in ("text", "empty")
             if len(parsed.unread) or (
                 is_text and pc.any(pc.match_substring_regex(column, _IRREGULAR)).as_py()
             ):

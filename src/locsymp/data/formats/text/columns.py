@@ -4,9 +4,8 @@ import math
 import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -36,11 +35,9 @@ def spread(count: int, wanted: int) -> np.ndarray:
 @dataclass(frozen=True, eq=False)
 class Parsed:
     texts: Texts
-    values: np.ndarray
-    kind: Literal["numbers", "dates", "text", "empty"]
+    found: Column  # still without its name
     unread: np.ndarray  # the rows whose cell is neither a value nor a sign for a missing one
     remedy: str = ""
-    origin: np.datetime64 | None = None
 
     def column(self, name: str, place: Callable[[int], str], is_data: np.ndarray) -> Column:
         fault = labels = None
@@ -48,9 +45,9 @@ class Parsed:
             row = int(unread[0])
             fault = f"{place(row)} holds {self.texts(slice(row, row + 1))[0].as_py()[:60]!r}. {self.remedy}"
         # Floats would merge long identifiers.
-        if fault or self.kind == "text" or (self.values > 2**53).any():
+        if fault or self.found.kind == "text" or (self.found.values > 2**53).any():
             labels = _labels(self.texts(_ALL))
-        return Column(name, self.values, self.kind, labels, fault, self.origin)
+        return replace(self.found, name=name, labels=labels, fault=fault)
 
 
 def parse(texts: Texts, count: int, decimal: str, is_declared: bool) -> Parsed:
@@ -58,7 +55,9 @@ def parse(texts: Texts, count: int, decimal: str, is_declared: bool) -> Parsed:
     sample = _filled(texts(spread(count, 40))) or _filled(_without_missing(texts(_ALL)).drop_null()[:40])
     # A column that is partly unreadable must be refused, and not passed over as text.
     if not sample or sum(map(cells.resembles_value, sample)) < len(sample) / 4:
-        return Parsed(texts, np.full(count, np.nan), "text" if sample else "empty", np.zeros(0, int))
+        return Parsed(
+            texts, Column("", np.full(count, np.nan), "text" if sample else "empty"), np.zeros(0, int)
+        )
     if sum(map(cells.is_date, sample)) > len(sample) / 2:
         return _dates(texts, next(filter(cells.is_date, sample)))
     values = np.empty(count)
@@ -88,7 +87,7 @@ def parse(texts: Texts, count: int, decimal: str, is_declared: bool) -> Parsed:
             f"The decimal mark was taken to be a {mark}. Use one mark throughout, or confirm it with "
             f"data.decimal={mark} if the other separates thousands."
         )
-    return Parsed(texts, values, "numbers", rows, remedy)
+    return Parsed(texts, Column("", values), rows, remedy)
 
 
 def rows_of(texts: pa.Array) -> Texts:
@@ -143,6 +142,6 @@ def _labels(texts: pa.Array) -> np.ndarray:
 def _dates(texts: Texts, example: str) -> Parsed:
     given = _without_missing(texts(_ALL))
     dates = read_dates(given, example)
-    unread = np.flatnonzero(np.isnan(dates.seconds) & given.is_valid().to_numpy(zero_copy_only=False))
+    unread = np.flatnonzero(np.isnan(dates.column.values) & given.is_valid().to_numpy(zero_copy_only=False))
     rows = dates.doubtful if len(dates.doubtful) else unread
-    return Parsed(texts, dates.seconds, "dates", rows, dates.remedy, dates.origin)
+    return Parsed(texts, dates.column, rows, dates.remedy)

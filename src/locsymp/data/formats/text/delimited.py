@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from locsymp.data.formats.text.cells import is_missing, is_value
 from locsymp.data.formats.text.columns import spread
 from locsymp.data.formats.text.decoding import to_utf8
-from locsymp.data.formats.text.header import Heading
+from locsymp.data.formats.text.header import Heading, legends
 from locsymp.data.formats.text.spellings import CLOCK, DAY, STAMP
 from locsymp.data.formats.text.splitting import (
     JOINT,
@@ -33,7 +33,8 @@ _NAMES = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spa
 _COMMENT = re.compile(r"\s*(?:[#%!@]+|//+)")
 _ISO = r"(\d{4}-\d\d-\d\d) (\d\d:\d\d)"
 _WHOLE, _HALVES = (rf"\b(?:{each})\b" for each in (STAMP, f"{DAY}|{CLOCK}"))
-_WORD = re.compile(r"""("[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\])|\s+/\s+\S+)*|\([^)]*\)|\[[^\]]*\])""")
+_BRACKETS = r"\([^)]*\)|\[[^\]]*\]"
+_WORD = re.compile(rf""""[^"]*"|[^\s(\[]+(?:\s*(?:{_BRACKETS})|\s+[/@]\s+\S+)*|{_BRACKETS}""")
 
 
 def text_grid(data: bytes, source: str, options: Options) -> Grid:
@@ -60,6 +61,8 @@ def text_grid(data: bytes, source: str, options: Options) -> Grid:
     padding = f' \t\r\n"{cut}'
 
     def headings(start: int, end: int) -> list[Heading]:
+        if (names := legends(every_line[start - 1 : end - 1].to_pylist())) is not None:
+            return [Heading(end - 1, [names], True)] if names else []
         found = []
         for index in range(max(start - 1, end - 1000), min(end - 1, len(every_line))):
             text, row = every_line[index].as_py().rstrip("\r\n"), np.searchsorted(numbers, index + 1)
@@ -171,5 +174,7 @@ def _without_remarks(lines: pa.Array, separator: str, data: bytes) -> pa.Array:
     """The lines without comments at their ends."""
     if data.find(b"#", 2**16) > 0 or (len(data) < 2**20 and b"#" in data):
         inside = "" if separator == " " else re.escape(separator)
-        lines = pc.replace_substring_regex(lines, rf"[ \t]#[^{inside}\n/!?]*\n$", "\n")
+        rest = rf"[^{inside}\n/!?]*"
+        # The first branch keeps a name such as Run #3.
+        lines = pc.replace_substring_regex(lines, rf"(?:(\pL #\d{rest})|[ \t]#{rest})\n$", "\\1\n")
     return lines

@@ -41,7 +41,7 @@ def grid_table(grid: Grid, options: Options, found: Survey | None = None) -> Tab
     parsed = [parse(texts(i), len(lines), found.decimal, options.decimal is not None) for i in range(width)]
     is_data = np.zeros(len(lines), bool)
     for each in parsed:
-        is_data |= np.isfinite(each.values)
+        is_data |= np.isfinite(each.found.values)
     is_data |= not is_data.any()
     blank = ~is_data & (lengths >= 0)
     for each in parsed if blank.any() else []:
