@@ -31,7 +31,7 @@ from support import (
     ALL_CORES,
     Case,
     eager_paper_seconds,
-    first_candidate,
+    first_problem,
     heading,
     main,
     on_one_core,
@@ -173,9 +173,9 @@ def levenberg() -> None:
 
 
 def _levenberg_row(case: Case) -> tuple:
-    candidate, rounds = first_candidate(case.config, case.data)
+    problem, rounds = first_problem(case.config, case.data)
     with threads(1):
-        progress, fit, done = Progress(candidate.start), rounds[2], []
+        progress, fit, done = Progress(problem.start), rounds[2], []
         for each in rounds[:2]:  # the trial
             progress.iteration = 0
             while progress.iteration < each.iterations and not each.advance(progress, 10):
@@ -189,7 +189,7 @@ def _levenberg_row(case: Case) -> tuple:
 
         with mock.patch.object(gram, "_potrf", wraps=gram._potrf) as factorise:
             iterate()
-        J = np.random.default_rng(0).standard_normal((case.data.train.ends.size, candidate.size))
+        J = np.random.default_rng(0).standard_normal((case.data.train.ends.size, problem.size))
         positive, r = np.asfortranarray(J.T @ J), J[:, 0].copy()
         factor = positive.copy(order="F")
 

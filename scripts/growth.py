@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from flows import chain, scattered_pairs
 from peak import operations_of_an_epoch
-from support import configure, first_candidate, heading, main, on_one_core, row, seconds
+from support import configure, first_problem, heading, main, on_one_core, row, seconds
 
 import locsymp
 from locsymp.backends import levenberg
@@ -64,11 +64,11 @@ def _adam(n: int, N: int) -> tuple[float, ...]:
 
 def _levenberg(N: int) -> tuple[float, ...]:
     config, data = configure("system=file model=symlocsymp model.K=1 model.m=32"), chain_data(3, N)
-    candidate, count = first_candidate(config, data)[0], 3 + 100_000 // N
+    problem, count = first_problem(config, data)[0], 3 + 100_000 // N
     with threads(1):
         check(config, data).warm_up()
-        blocks = candidate.blocks(candidate.train)
-        iteration = partial(levenberg.step, blocks, candidate.start, 1e4)
+        blocks = problem.blocks(problem.train)
+        iteration = partial(levenberg.step, blocks, problem.start, 1e4)
         memory, took = measured(iteration)[1], min(seconds(iteration) for _ in range(count))
     return 1e3 * took, memory
 

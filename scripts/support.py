@@ -17,8 +17,7 @@ from locsymp.data.dataset import Dataset
 from locsymp.evaluation import evaluate
 from locsymp.runs.compose import Composer, plain, without_hydra
 from locsymp.runs.search_path import config_loader
-from locsymp.search.methods.neural.architectures import architectures_for
-from locsymp.search.methods.neural.candidate import Candidate
+from locsymp.search.methods.neural.problem import Problem
 from locsymp.search.methods.neural.stages import Round, rounds_of
 from locsymp.systems import System, build_system, sample
 from locsymp.training.train import check, train
@@ -51,10 +50,10 @@ def configure(overrides: str) -> dict[str, Any]:
     return plain(without_hydra(composer.compose(["trainer.threads=1", *overrides.split()])))
 
 
-def first_candidate(config: dict[str, Any], data: Dataset) -> tuple[Candidate, list[Round]]:
+def first_problem(config: dict[str, Any], data: Dataset) -> tuple[Problem, list[Round]]:
     """The network that recipe=auto would train first, and its rounds."""
-    candidate = Candidate(architectures_for(config, data)[0], 0, config, data)
-    return candidate, list(rounds_of(candidate, config["recipe"], math.inf))
+    problem = Problem(config, data)
+    return problem, list(rounds_of(problem, config["recipe"], math.inf))
 
 
 def eager_paper_seconds(system: str) -> float:

@@ -10,8 +10,7 @@ from torch.utils._pytree import tree_leaves
 from locsymp import FlowModule
 from locsymp.backends import device, torch_backend, trainee
 from locsymp.backends.device import DeviceMatrix
-from locsymp.search.methods.neural.architectures import architectures_for
-from locsymp.search.methods.neural.candidate import Candidate
+from locsymp.search.methods.neural.problem import Problem
 from locsymp.search.methods.neural.stages import Progress, rounds_of
 from locsymp.training.train import check
 from tests.systems.support import prepare
@@ -24,37 +23,37 @@ def recipe_for(words):
     return check(config, data)
 
 
-def candidate_and_rounds(words):
+def problem_and_rounds(words):
     config, _, data = prepare(*words.split())
-    candidate = Candidate(architectures_for(config, data)[0], 0, config, data)
-    return candidate, list(rounds_of(candidate, config["recipe"], 1.0))
+    problem = Problem(config, data)
+    return problem, list(rounds_of(problem, config["recipe"], 1.0))
 
 
-def first_iterations(candidate, rounds):
+def first_iterations(problem, rounds):
     """One of each round, all from the same weights."""
-    states = [Progress(candidate.start, damping=1e3) for _ in rounds]
+    states = [Progress(problem.start, damping=1e3) for _ in rounds]
     for each, state in zip(rounds, states, strict=True):
         each.advance(state, 1)
-    return [state.theta - candidate.start for state in states]
+    return [state.theta - problem.start for state in states]
 
 
 @pytest.mark.parametrize("words", ["data.tau=0.03 data.N=600 data.M=200", "data.N=20 model.m=8"])
 def test_the_back_ends_take_the_same_steps_in_the_same_stages(words):
     compiled, by_torch = (
-        candidate_and_rounds(f"{SMALL} {words} backend={name}") for name in ("compiled", "torch")
+        problem_and_rounds(f"{SMALL} {words} backend={name}") for name in ("compiled", "torch")
     )
-    candidate, rounds = by_torch
+    problem, rounds = by_torch
     if "tau" in words:
-        assert candidate.stride > 1 and rounds[-1].stage == "tether"
+        assert problem.stride > 1 and rounds[-1].stage == "tether"
     else:
-        assert candidate.train.ends.size < candidate.size  # so it solves through JJᵀ
+        assert problem.train.ends.size < problem.size  # so it solves through JJᵀ
     for ours, theirs in zip(first_iterations(*by_torch), first_iterations(*compiled), strict=True):
         assert np.abs(ours - theirs).max() < 1e-6 * np.abs(theirs).max()
 
 
 def test_a_network_without_kernels_is_tethered_too():
-    candidate, rounds = candidate_and_rounds("model=mlp model.m=3 recipe.tether.horizons=[8]")
-    assert rounds[-1].stage == "tether" and first_iterations(candidate, rounds)[-1].any()
+    problem, rounds = problem_and_rounds("model=mlp model.m=3 recipe.tether.horizons=[8]")
+    assert rounds[-1].stage == "tether" and first_iterations(problem, rounds)[-1].any()
 
 
 def test_whitening_in_slabs_is_the_banded_solve(monkeypatch):
@@ -99,12 +98,12 @@ def fetched(monkeypatch):
 @pytest.mark.parametrize("words", ["", "data.N=20 model.m=8"])
 def test_levenberg_marquardts_matrices_stay_on_the_device(fetched, monkeypatch, words):
     monkeypatch.setattr("locsymp.backends.levenberg.TRIALS", 1)
-    candidate, rounds = candidate_and_rounds(f"{SMALL} {words}")
+    problem, rounds = problem_and_rounds(f"{SMALL} {words}")
     with OneDevice() as mode:
-        rounds[-1].advance(Progress(candidate.start), 1)
+        rounds[-1].advance(Progress(problem.start), 1)
     assert {where for name, where in mode.ran if name in ("mm", "linalg_cholesky_ex")} == {"meta"}
     assert ("linalg_cholesky_ex", "meta") in mode.ran
-    assert not [shape for shape in fetched if len(shape) > 1 and candidate.size in shape]
+    assert not [shape for shape in fetched if len(shape) > 1 and problem.size in shape]
 
 
 @pytest.mark.parametrize("model", ["oblique", "vpnn", "gsympnet", "lasympnet", "mlp"])

@@ -9,8 +9,7 @@ from locsymp.estimation.noise import Noise
 from locsymp.estimation.thinning import strided
 from locsymp.evaluation import evaluate
 from locsymp.search.judge import Judge, Verdict
-from locsymp.search.methods.neural.architectures import architectures_for
-from locsymp.search.methods.neural.candidate import Candidate
+from locsymp.search.methods.neural.problem import Problem
 from locsymp.search.methods.neural.tether import Tether
 from locsymp.search.predictor import Predictor
 from locsymp.search.task import Task
@@ -27,9 +26,9 @@ def outcome(*overrides):
     return result, evaluate(result.model, data, system, config).metrics
 
 
-def candidate_for(*overrides):
+def problem_for(*overrides):
     config, _, data = prepare("model=symlocsymp", *overrides)
-    return Candidate(architectures_for(config, data)[0], 0, config, data)
+    return Problem(config, data)
 
 
 def test_a_clean_orbit_is_learnt_far_beyond_the_paper():
@@ -116,7 +115,7 @@ def test_a_precise_but_unstable_fit_is_repaired_only_if_no_other_settles(
     ],
 )
 def test_a_slow_instability_is_told_from_a_linear_drift(monkeypatch, drift_after, objection):
-    trainee = candidate_for().trainee
+    trainee = problem_for().trainee
     judge = Judge(Task(trainee.data))
     predictor = Predictor(judge.task, trainee.network, trainee.scaling)
 
@@ -158,9 +157,9 @@ def test_strides_never_join_two_trajectories():
 
 
 def test_smoothing_gives_the_generalised_least_squares_objective():
-    candidate = candidate_for("data.noise=1e-3", "data.N=30")
-    block = candidate.blocks(candidate.train)[0]
-    theta, variances = 0 * candidate.start, np.diag(candidate.noise.shape**2)  # the map is the identity
+    problem = problem_for("data.noise=1e-3", "data.N=30")
+    block = problem.blocks(problem.train)[0]
+    theta, variances = 0 * problem.start, np.diag(problem.noise.shape**2)  # the map is the identity
     differences = np.diff(np.eye(31), axis=0)
     covariance = np.kron(differences @ differences.T + np.eye(30) / 5**2, variances)
     errors = (block.pairs.ends - block.pairs.starts).ravel()
@@ -169,18 +168,16 @@ def test_smoothing_gives_the_generalised_least_squares_objective():
 
 
 def test_surfaces_are_found_from_the_data_and_hold_the_unseen_orbit():
-    candidate = candidate_for()
-    surfaces, unseen = candidate.surfaces, candidate.validation.starts
+    problem = problem_for()
+    surfaces, unseen = problem.surfaces, problem.validation.starts
     assert np.abs(surfaces(unseen) - surfaces.levels[0]).max() < 1e-2
     assert np.abs(surfaces(1.3 * unseen) - surfaces.levels[0]).max(axis=1).min() > 0.1
 
 
 def test_the_tethers_jacobian_is_the_derivative_of_its_residuals():
-    candidate, rng = candidate_for(), np.random.default_rng(0)
-    tether = Tether(
-        candidate.trainee.backend, candidate.surfaces, candidate.train, 1e-3, np.ones(3), 1.0, rng
-    )
-    theta, direction, tether.leg = candidate.start, 1e-6 * rng.standard_normal(candidate.size), 3
+    problem, rng = problem_for(), np.random.default_rng(0)
+    tether = Tether(problem.trainee.backend, problem.surfaces, problem.train, 1e-3, np.ones(3), 1.0, rng)
+    theta, direction, tether.leg = problem.start, 1e-6 * rng.standard_normal(problem.size), 3
     residuals, jacobian = tether.linearise(theta)
     change = (tether.residuals(theta + direction) - tether.residuals(theta - direction)) / 2
     assert len(residuals) == len(tether)

@@ -21,3 +21,9 @@ class Work:
 def factorising(rows: int, columns: int) -> float:
     """The seconds that filling a matrix and its QR factorisation take."""
     return rows * columns * (300 + 2 * columns) / OPERATIONS_A_SECOND
+
+
+def gauss_newton(rows: int, columns: int) -> float:
+    """The seconds that the smaller Gram matrix of a Jacobian and its Cholesky factors take."""
+    size = min(rows, columns)
+    return (rows * columns * size + size**3 / 2) / 3e10

@@ -5,18 +5,14 @@ from typing import Any, Self
 
 from locsymp.backends.device import device_of
 from locsymp.backends.start import OF_FORMULAS
-from locsymp.backends.trainee import backend_name
 from locsymp.data.dataset import Dataset
 from locsymp.errors import InputError, one_of, positive_number, whole_number
 from locsymp.formulas.formula import Formula
 from locsymp.models.composition import COMPOSITIONS
 from locsymp.models.model import Model
-from locsymp.search.methods.neural.architectures import architectures_for
-from locsymp.search.methods.neural.candidate import Candidate
+from locsymp.search.methods.neural.problem import checked_backend
 from locsymp.search.task import Task
 from locsymp.search.terms.term import Variables
-
-MOST_WEIGHTS_IN_A_GRAM_MATRIX = 8000
 
 
 @dataclass(frozen=True)
@@ -47,10 +43,7 @@ class Settings:
         if start and recipe["candidates"] > 1:
             raise InputError("start is the only candidate, so recipe.candidates must be 1.")
         if methods == ("shears",):
-            first = Candidate(architectures_for(config, data)[0], 0, config, data)
-            _refuse_oversized(first)
-            _refuse_underivable(first)
-            backend = backend_name(first.trainee.network, config)
+            backend = checked_backend(config, data)
         elif methods == ("generating",) and data.n % 2:
             raise InputError(
                 f"model=generating pairs the variables, so needs an even number, but there are {data.n}. "
@@ -158,24 +151,3 @@ def _checked(recipe: dict[str, Any]) -> dict[str, Any]:
             "final_learning_rate": number("adam.final_learning_rate"),
         },
     }
-
-
-def _refuse_underivable(candidate: Candidate) -> None:
-    """Levenberg-Marquardt needs more of a custom network than that autograd can follow it."""
-    if candidate.trainee.network.name == "custom" and not candidate.uses_adam:
-        try:
-            candidate.blocks(candidate.train[:2])[0].linearise(candidate.start)
-        except RuntimeError as error:
-            raise InputError(
-                f"torch.func cannot take this network's Jacobian ({error}). "
-                "Use recipe.optimiser=adam or recipe=standard."
-            ) from error
-
-
-def _refuse_oversized(candidate: Candidate) -> None:
-    if not candidate.uses_adam and candidate.size > MOST_WEIGHTS_IN_A_GRAM_MATRIX:
-        raise InputError(
-            f"Levenberg-Marquardt takes at most {MOST_WEIGHTS_IN_A_GRAM_MATRIX:,} weights, as its memory "
-            f"grows with their square, but this network has {candidate.size:,}. Use recipe.optimiser=auto, "
-            "or lower model.m."
-        )

@@ -22,7 +22,8 @@ from locsymp.search.methods.law import method as law
 from locsymp.search.methods.law.velocities import first_estimate, with_velocities
 from locsymp.search.methods.map import method as maps
 from locsymp.search.methods.neural import method as shears
-from locsymp.search.methods.neural.method import Snapshot
+from locsymp.search.methods.neural.journal import from_version_1, trials_in
+from locsymp.search.methods.neural.trial import Snapshot
 from locsymp.search.predictor import Predictor
 from locsymp.search.settings import Settings
 from locsymp.search.task import Task
@@ -119,7 +120,7 @@ class AutoRecipe(Recipe):
 
     def _restore(self) -> None:
         if "search" not in self.state:
-            self.state["search"] = shears.from_version_1(self.state, self.settings, self.task)
+            self.state["search"] = from_version_1(self.state, self.settings, self.task)
         search, settings = self.state["search"], self.settings
         stored = dict(search["contest"] or {"best": None, "spent": self.task.work.spent})
         self.task.work.allowed, self.task.work.spent = self._allowed, stored.pop("spent")
@@ -195,7 +196,7 @@ class AutoRecipe(Recipe):
             "val_loss": val_loss,
             "precision": 64 if network.name in METHODS else self.config["precision"] or 64,
             "optimiser": best.optimiser,
-            "candidates": self.candidates.offers + shears.candidates_in(self.settings.journal),
+            "candidates": self.candidates.offers + trials_in(self.settings.journal),
             **self._diagnosis.facts,
         }
 

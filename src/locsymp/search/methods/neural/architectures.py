@@ -19,6 +19,19 @@ class Architecture(NamedTuple):
 
 
 def architectures_for(config: dict[str, Any], data: Dataset) -> list[Architecture]:
+    """A start is the only one."""
+    return _architectures(config, data)[: None if config.get("start") is None else 1]
+
+
+def name_of(architectures: list[Architecture], number: int) -> str:
+    """Trials take the architectures in turn."""
+    restart, index = divmod(number, len(architectures))
+    name, sizes = architectures[index]
+    depth = f" of depth {sizes['K']}" if len(architectures) > 1 else ""
+    return name + depth + (f", start {restart + 1}" if restart else "")
+
+
+def _architectures(config: dict[str, Any], data: Dataset) -> list[Architecture]:
     model, n = config["model"], data.n
     activation = model.get("activation") or _activation_for(config, data)
     names = ["oblique", "symlocsymp"] if model["name"] == "auto" else [model["name"]]

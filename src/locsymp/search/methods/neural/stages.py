@@ -1,4 +1,4 @@
-"""The stages of a candidate's training, as a list of rounds."""
+"""The stages of a network's training, as a list of rounds."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -13,24 +13,26 @@ from locsymp.backends.adam import Adam
 from locsymp.backends.workers import in_order
 from locsymp.data.dataset import Pairs
 from locsymp.estimation.thinning import subset
-from locsymp.search.methods.neural.candidate import Candidate
+from locsymp.search.methods.neural.problem import Problem
 from locsymp.search.methods.neural.steps import Steps
 from locsymp.search.methods.neural.tether import STARTS, Tether
 
 # Rough seconds of one core, which bound the iterations of a large problem.
-TRIAL_SECONDS, FIT_SECONDS, ROUND_SECONDS = 3.0, 25.0, 5.0
+RANKING_SECONDS, FIT_SECONDS, ROUND_SECONDS = 3.0, 25.0, 5.0
 FEWEST_ITERATIONS = 3
 BLOCK_ITERATIONS = 10
 STALLED = 1e-4  # the mean gain of an iteration
 PERTURBATION = 3e-3  # of the least drift so far
 LONGEST_WITHOUT_KERNELS = 128  # steps of a tether; an iteration then takes seconds
 TETHERS = 2  # for as many threads
-WARM_UP, TRIAL = 30, 100
+WARM_UP, RANKING = 30, 100  # iterations; after the latter, the trials are ranked
+RANKING_ROUNDS = 2
+WARM_UP_DECAY = 0.01  # at first the residuals are no noise, and their full decay would shrink all weights
 
 
 @dataclass
 class Progress:
-    """A candidate within a round. It holds only arrays, numbers, text and lists, as a checkpoint does."""
+    """A trial within a round. It holds only arrays, numbers, text and lists, as a checkpoint does."""
 
     theta: np.ndarray
     stage: str = "fit"
@@ -63,99 +65,89 @@ class Round:
     iterations: int
     seconds: float  # roughly
     advance: Callable[[Progress, int], bool]
-    is_judged: bool = True  # the others are the trial, after which candidates are compared
+    is_judged: bool = True  # the others come before the trials are ranked
 
 
-def rounds_of(candidate: Candidate, settings: dict[str, Any], seconds: float) -> Iterator[Round]:
-    """Adam plans its schedule for the `seconds` that it may take."""
-    if candidate.uses_adam:
-        yield _adam_round(candidate, settings["adam"], seconds)
+def _lm_round(
+    problem: Problem, decay: float, stage: str, most: int, objective: Objective, seconds: float, cost: float
+) -> Round:
+    """`cost` is that of an iteration."""
+    count = max(0, min(most, max(FEWEST_ITERATIONS, int(seconds / cost))))
+    block = max(1, min(BLOCK_ITERATIONS, int(1 / cost)))
+    return Round(stage, count, count * cost, partial(_iterate, problem, objective, decay, block))
+
+
+def _fit_round(problem: Problem, decay: float, most: int, seconds: float, is_judged: bool = False) -> Round:
+    cost = problem.iteration_seconds(problem.sample)
+    found = _lm_round(problem, decay, "fit", most, lambda _: problem.sample_blocks, seconds, cost)
+    return replace(found, is_judged=is_judged)
+
+
+def rounds_of(problem: Problem, settings: dict[str, Any], adam_seconds: float) -> Iterator[Round]:
+    if problem.uses_adam:
+        yield _adam_round(problem, settings["adam"], adam_seconds)
         return
-
-    def lm_round(
-        stage: str,
-        most: int,
-        objective: Objective,
-        seconds: float,
-        cost: float,
-        decay: float = 1,
-        **options: bool,
-    ) -> Round:
-        affordable = max(FEWEST_ITERATIONS, int(seconds / cost))
-        block = max(1, min(BLOCK_ITERATIONS, int(1 / cost)))
-        advance = partial(_iterate, candidate, objective, decay * settings["decay"], block)
-        count = max(0, min(most, affordable))
-        return Round(stage, count, count * cost, advance, **options)
-
-    def fit_round(most: int, seconds: float, **options: Any) -> Round:
-        cost = candidate.iteration_seconds(candidate.sample)
-        return lm_round("fit", most, partial(_one_step, candidate), seconds, cost, **options)
-
     iterations, smooth, tether = settings["fit"]["iterations"], settings["smooth"], settings["tether"]
-    # At first the residuals are no noise, and their full decay would shrink the weights to nothing.
-    yield fit_round(min(iterations, WARM_UP), TRIAL_SECONDS, decay=0.01, is_judged=False)
-    yield fit_round(min(iterations, TRIAL) - WARM_UP, TRIAL_SECONDS, is_judged=False)
-    yield fit_round(iterations - TRIAL, FIT_SECONDS)
+    yield _fit_round(problem, WARM_UP_DECAY * settings["decay"], min(iterations, WARM_UP), RANKING_SECONDS)
+    yield _fit_round(problem, settings["decay"], min(iterations, RANKING) - WARM_UP, RANKING_SECONDS)
+    yield _fit_round(problem, settings["decay"], iterations - RANKING, FIT_SECONDS, is_judged=True)
 
+    lm_round = partial(_lm_round, problem, settings["decay"])
     memories = smooth["memory"] if smooth["iterations"] else []
-    if not candidate.follows_orbits:
+    if not problem.follows_orbits:
         # Lone pairs have nothing to smooth, but the fit may have left some out.
-        memories = memories[-1:] if len(candidate.sample) < len(candidate.train) else []
-    cost = candidate.iteration_seconds(candidate.train)
+        memories = memories[-1:] if len(problem.sample) < len(problem.train) else []
+    cost = problem.iteration_seconds(problem.train)
     for memory in memories:
         yield lm_round(
-            "smooth", smooth["iterations"], partial(_smoothed, candidate, memory), ROUND_SECONDS, cost
+            "smooth", smooth["iterations"], partial(_smoothed, problem, memory), ROUND_SECONDS, cost
         )
 
-    if tether["iterations"] and candidate.surfaces:
-        limit = math.inf if candidate.trainee.network.program else LONGEST_WITHOUT_KERNELS
+    if tether["iterations"] and problem.surfaces:
+        limit = math.inf if problem.trainee.network.program else LONGEST_WITHOUT_KERNELS
         for steps in tether["horizons"]:
-            horizon = int(min(steps * candidate.stride, max(tether["horizons"]), limit))
+            horizon = int(min(steps * problem.stride, max(tether["horizons"]), limit))
             objective = partial(
-                _tethered, candidate, memories[-1] if memories else None, horizon, tether["strength"]
+                _tethered, problem, memories[-1] if memories else None, horizon, tether["strength"]
             )
-            cost = candidate.iteration_seconds(candidate.train, TETHERS * horizon, STARTS)
+            cost = problem.iteration_seconds(problem.train, TETHERS * horizon, STARTS)
             yield lm_round("tether", tether["iterations"], objective, ROUND_SECONDS, cost)
 
 
-def _one_step(candidate: Candidate, state: Progress) -> Sequence[levenberg.Block]:
-    return candidate.sample_blocks
-
-
-def _smoothed(candidate: Candidate, memory: float | None, state: Progress) -> list[Steps]:
-    blocks = candidate.blocks(candidate.train)
+def _smoothed(problem: Problem, memory: float | None, state: Progress) -> list[Steps]:
+    blocks = problem.blocks(problem.train)
     return list(in_order(lambda block: block.smoothed(state.theta, memory) if memory else block, blocks))
 
 
 def _tethered(
-    candidate: Candidate, memory: float | None, horizon: int, strength: float, state: Progress
+    problem: Problem, memory: float | None, horizon: int, strength: float, state: Progress
 ) -> list[levenberg.Block]:
-    trainee, theta = candidate.trainee, state.theta
-    assert candidate.surfaces
+    trainee, theta = problem.trainee, state.theta
+    assert problem.surfaces
 
     def typical_error(pairs: Pairs) -> float:
         return float(np.sqrt(np.mean(trainee.errors(theta, subset(pairs, 2000)) ** 2)))
 
     uncertainty = max(typical_error(trainee.train), typical_error(trainee.validation), 1e-14)
-    if candidate.follows_orbits:  # one that is closely fitted but unstable yields only to large perturbations
+    if problem.follows_orbits:  # one that is closely fitted but unstable yields only to large perturbations
         uncertainty = max(uncertainty, PERTURBATION * state.least_drift)
-    rng = np.random.default_rng([*candidate.seed, horizon])
-    blocks = _smoothed(candidate, memory, state)
-    cleaned = replace(candidate.train, starts=np.vstack([each.pairs.starts for each in blocks]))
-    settings = cleaned, uncertainty, candidate.noise.shape, strength / math.sqrt(TETHERS), rng
+    rng = np.random.default_rng([*problem.seed, horizon])
+    blocks = _smoothed(problem, memory, state)
+    cleaned = replace(problem.train, starts=np.vstack([each.pairs.starts for each in blocks]))
+    settings = cleaned, uncertainty, problem.noise.shape, strength / math.sqrt(TETHERS), rng
     device = getattr(trainee.backend, "device", None)
-    tethers = [Tether(trainee.sequential, candidate.surfaces, *settings, device) for _ in range(TETHERS)]
+    tethers = [Tether(trainee.sequential, problem.surfaces, *settings, device) for _ in range(TETHERS)]
     return [*in_order(lambda tether: tether.stretched(theta, horizon), tethers), *blocks]
 
 
 def _iterate(
-    candidate: Candidate, objective: Objective, decay: float, block: int, state: Progress, most: int
+    problem: Problem, objective: Objective, decay: float, block: int, state: Progress, most: int
 ) -> bool:
     blocks, gains = objective(state), []
     rows = sum(len(each) for each in blocks if not isinstance(each, Tether))
     squares = levenberg.sum_of_squares(blocks, state.theta)
-    centre, spread = candidate.prior
-    decay *= candidate.sample_blocks[0].correlation_steps(state.theta)
+    centre, spread = problem.prior
+    decay *= problem.sample_blocks[0].correlation_steps(state.theta)
     if state.iteration == 0 and state.epoch > WARM_UP:
         state.damping = min(state.damping, squares)  # the last round may have ended with a huge one
     for _ in range(min(most, block, 1 + state.epoch // 4)):  # short at first, for the curves' log axis
@@ -169,14 +161,14 @@ def _iterate(
     return len(gains) == block and sum(gains) < block * STALLED
 
 
-def _adam_round(candidate: Candidate, settings: dict[str, Any], seconds: float) -> Round:
+def _adam_round(problem: Problem, settings: dict[str, Any], seconds: float) -> Round:
     rates = settings["learning_rate"], settings["final_learning_rate"]
-    adam = Adam(candidate.trainee, candidate.trainee.train, settings["epochs"], rates, seconds)
+    adam = Adam(problem.trainee, problem.trainee.train, settings["epochs"], rates, seconds)
 
     def advance(state: Progress, most: int) -> bool:
         first = state.iteration
         last = adam.block_end(first)
-        moments = np.zeros((2, candidate.size)) if state.moments is None else state.moments
+        moments = np.zeros((2, problem.size)) if state.moments is None else state.moments
         theta, moments = adam.run(state.theta, moments, first, last)
         if not np.isfinite(theta).all():
             return True

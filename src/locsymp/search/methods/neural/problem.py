@@ -1,4 +1,4 @@
-"""One network with its starting weights, and the data in the form that its stages need."""
+"""One network's least-squares problem: its starting weights, their prior, and the data for its stages."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,27 +9,29 @@ import numpy as np
 from torch import Tensor
 
 from locsymp.backends.start import network_for
-from locsymp.backends.trainee import Trainee
+from locsymp.backends.trainee import Trainee, backend_name
 from locsymp.backends.workers import even_slices
 from locsymp.data.dataset import Dataset, Pairs
+from locsymp.errors import InputError
+from locsymp.estimation.cost import gauss_newton
 from locsymp.estimation.noise import Noise
 from locsymp.estimation.thinning import stride_for, strided, subset
-from locsymp.search.methods.neural.architectures import Architecture
+from locsymp.search.methods.neural.architectures import architectures_for, name_of
 from locsymp.search.methods.neural.steps import Steps
 from locsymp.search.surfaces import Surfaces, find_surfaces
 
 MOST_WEIGHTS_FOR_LM = 2500
+MOST_WEIGHTS_IN_A_GRAM_MATRIX = 8000
 RESIDUALS_A_WEIGHT = 6  # more add little to the first stage
 JACOBIAN_BYTES = 2**23
 FIRST_SPREADS = {"W": 0.8, "b": 0.5, "v": 1.0}
 PRIOR_SPREADS = {"W": 0.4, "w": 15.0}  # wide, tall neurons: smooth fields, which carry further from the data
 
 
-class Candidate:
-    def __init__(
-        self, architecture: Architecture, number: int, config: dict[str, Any], data: Dataset, name: str = ""
-    ) -> None:
-        self.name = name
+class Problem:
+    def __init__(self, config: dict[str, Any], data: Dataset, number: int = 0) -> None:
+        architectures = architectures_for(config, data)
+        architecture, self.name = architectures[number % len(architectures)], name_of(architectures, number)
         self.seed = [config["seed"], number]
         torch_seed = int(np.random.default_rng(self.seed).integers(2**62))
         network, scaling, drive = network_for(*architecture, config, data, torch_seed)
@@ -103,12 +105,11 @@ class Candidate:
     def iteration_seconds(self, pairs: Pairs, rollout_steps: int = 0, rollouts: int = 0) -> float:
         """Roughly, on one core. Work is planned by this and not by a clock, so that a seed has one result."""
         rows = pairs.ends.size
-        algebra = (rows * self.size * min(rows, self.size) + min(rows, self.size) ** 3 / 2) / 3e10
         # The steps of a stride come one after the other, so on torch each costs its overhead.
         of_pairs = (self.stride - 1) * self.trainee.backend.gradient_seconds(0, 0)
         of_pairs += self.trainee.backend.gradient_seconds(self.size, 3 * rows * self.stride)
         a_step = self.trainee.sequential.gradient_seconds(0, 3 * rollouts * self.trainee.data.n)
-        return algebra + of_pairs + rollout_steps * a_step
+        return gauss_newton(rows, self.size) + of_pairs + rollout_steps * a_step
 
     def _as_taken(self, pairs: Pairs, stride: int) -> Pairs:
         return strided(replace(pairs, steps=self.trainee.steps_of(pairs)), stride, self.enough)
@@ -118,3 +119,23 @@ class Candidate:
         return np.concatenate(
             [np.full(each.numel(), float(value(name.rpartition(".")[2], each))) for name, each in weights]
         )
+
+
+def checked_backend(config: dict[str, Any], data: Dataset) -> str:
+    """That of the first network, which is refused if its optimiser cannot train it."""
+    problem = Problem(config, data)
+    if not problem.uses_adam and problem.size > MOST_WEIGHTS_IN_A_GRAM_MATRIX:
+        raise InputError(
+            f"Levenberg-Marquardt takes at most {MOST_WEIGHTS_IN_A_GRAM_MATRIX:,} weights, as its memory "
+            f"grows with their square, but this network has {problem.size:,}. Use recipe.optimiser=auto, "
+            "or lower model.m."
+        )
+    if not problem.uses_adam and problem.trainee.network.name == "custom":
+        try:
+            problem.blocks(problem.train[:2])[0].linearise(problem.start)
+        except RuntimeError as error:
+            raise InputError(
+                f"torch.func cannot take this network's Jacobian ({error}). "
+                "Use recipe.optimiser=adam or recipe=standard."
+            ) from error
+    return backend_name(problem.trainee.network, config)
