@@ -11,8 +11,8 @@ from locsymp.cli.main import main
 from locsymp.data.coverage import Coverage
 from locsymp.models.composition import Map
 from locsymp.models.drive import Drive
-from locsymp.prediction import forecast, section
-from tests.models.plans import composition, forced, oscillator, pushed, swing
+from locsymp.prediction import forecast, plot, section
+from tests.models.plans import composition, forced, oscillator, pendulum, pushed, swing
 
 GRID = 0.25 * np.arange(61)
 CUSTOM = Path(__file__).parents[1] / "models" / "stored" / "format_2" / "custom.safetensors"
@@ -213,3 +213,22 @@ def test_a_custom_network_is_explained(words, remedy, capsys):
     message = capsys.readouterr().err
     assert "a network of your own" in message
     assert remedy in message
+
+
+@pytest.mark.parametrize(
+    ("words", "shape"),
+    [
+        ("--state 1,0 --steps 20", (2, 21, 1, 2)),
+        ("--line 1,0 2,0 --starts 12 --steps 20 --every 2", (2, 3, 10, 2)),
+        ("--state 1,0 --times 2,-1,0.5,90", (2, 3, 1, 2)),
+    ],
+)
+def test_a_plot_has_a_band_about_the_beginning_of_its_prediction(words, shape, monkeypatch):
+    found, bands = [], plot.Sketch._bands
+    monkeypatch.setattr(plot, "BAND_STEPS", 50)
+    monkeypatch.setattr(plot.Sketch, "_bands", lambda *args: found.append(bands(*args)) or found[0])
+    times, states = predict(pendulum(), f"{words} --plot band.png")
+    (low, high), states = found[0][1], states[np.argsort(times)].reshape(len(times), -1, 2)
+    shown = states[: shape[1], : shape[2]]
+    assert found[0][1].shape == shape and (high > low).any()
+    assert ((low <= shown) & (shown <= high)).mean() > 0.95

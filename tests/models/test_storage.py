@@ -10,7 +10,9 @@ import safetensors.numpy
 
 from locsymp import InputError, load
 from locsymp.models import storage
-from locsymp.networks.catalogue import NETWORKS
+from locsymp.models.model import Model
+from locsymp.networks.catalogue import NETWORKS, build, settings_of
+from tests.models.laws import law
 from tests.models.plans import KINDS, UNITS, composition, oscillator, pendulum
 from tests.networks.support import randomised, states, step_for
 from tests.training.own import Net
@@ -151,6 +153,62 @@ def test_a_plan_that_was_edited_by_hand_is_refused(part, added):
         entries.append([last if each == "last" else each for each in entry] if part == "formulas" else entry)
     with pytest.raises(InputError, match="damaged"):
         storage.decode(storage.encode(model), "The model")
+
+
+def rewritten(content, entry, value):
+    """With a true checksum."""
+    arrays = safetensors.numpy.load(content)
+    header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+    about = json.loads(header["__metadata__"]["locsymp"])
+    del about["sha256"]
+    settings = about["settings"]
+    homes = about, settings, settings.get("plan", {})
+    home = next((each for each in homes if entry in each), arrays)
+    home[entry] = np.array(value, float) if home is arrays else value
+    about["sha256"] = storage._digest(about, arrays)
+    return safetensors.numpy.save(arrays, {"locsymp": json.dumps(about)})
+
+
+@pytest.mark.parametrize(
+    ("entry", "value"),
+    [
+        *(("scale", each) for each in ([1, 0], [1, np.nan], [1, -1], [1])),
+        *(("time_scale", each) for each in (0, "1", None, [1], float("inf"))),
+        *(("steps", each) for each in ([1], [2, 1], ["a", "b"], [], 3)),
+        *(("angles", each) for each in ([[2, 6.3]], [[0, 0]], [[0.5, 6.3]], [[-1, 6.3]])),
+        *(("landmarks", each) for each in ([[1, 2, 3]], [1, 2], [[1, np.inf]], np.zeros((0, 2)))),
+        *(("names", each) for each in ("xv", ["x", "x"], [1, 2], ["x"], [["x"], ["v"]])),
+        *(("rates", each) for each in ([0], [0, 0, 0])),
+        ("offset", [0, np.inf]),
+        ("tau", -1),
+        ("time_name", None),
+        ("noise", [1, 2, 3]),
+        ("uncertainty", np.eye(3)),
+        ("period", -1),
+        ("metrics", 3),
+        ("n", 30000),
+        ("drives", 10**7),
+    ],
+    ids=str,
+)
+def test_a_file_whose_checksum_is_true_must_still_make_sense(entry, value):
+    content = storage.encode(law({"x": "v", "v": "{-1} * x"}))
+    assert storage.decode(rewritten(content, "tau", 0.5), "The model").tau == 0.5
+    with pytest.raises(InputError, match="damaged"):
+        storage.decode(rewritten(content, entry, value), "The model")
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_no_network_is_built_that_is_larger_than_its_file(name, monkeypatch):
+    sizes = {"K", "L", "l", "m", "sublayers"} & set(settings_of(name))
+    for large in sizes:
+        settings = dict.fromkeys(sizes, 2 if name == "vpnn" else 1) | {"n": 6, large: 12}
+        storage.snapshot(Model(build(name, settings)))
+    content = storage.encode(Model(randomised(name, n=4)))
+    monkeypatch.setattr(storage, "build", pytest.fail)
+    for size in "n", *sizes:
+        with pytest.raises(InputError, match="damaged"):
+            storage.decode(rewritten(content, size, 10**7), "The model")
 
 
 def test_a_plan_must_match_its_inputs_and_its_weights():

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import sympy
+from hypothesis import assume, given, settings, strategies
 
 import locsymp
 from locsymp.cli.main import main
@@ -14,23 +15,58 @@ from locsymp.evaluation.relevance import data_warnings
 from locsymp.evaluation.rotation import profile
 from locsymp.evaluation.section import planes
 from locsymp.reporting import law
+from locsymp.reporting.drift import drift
+from locsymp.reporting.notation import Rounded
+from tests.models import laws
+from tests.models.plans import pendulum
 
 TURNS = np.arange(200)
 
 
-def law_of(rates):
-    return law.equations(SimpleNamespace(equations=lambda: rates, time_name="t"))
-
-
+@pytest.mark.filterwarnings("ignore::locsymp.TrustWarning")
 def test_a_long_law_is_broken_between_terms_and_still_says_the_same():
-    xs = sympy.symbols("x:40")
-    rate = sum((-1.0) ** i * (1 + i / 4) * x**2 / sympy.sqrt(1 + x) for i, x in enumerate(xs)) - 1.0
-    text = law.as_text(law_of({"x0": rate, "x1": sympy.Integer(0)}))
-    *lines, last = text.splitlines()
-    assert last == "dx1/dt = 0" and max(map(len, lines)) <= law.LINE
-    state = dict(zip(xs, np.linspace(1, 2, 40), strict=True))
-    said = sympy.sympify("".join(lines).removeprefix("dx0/dt = "))
-    assert float(said.subs(state)) == pytest.approx(float(rate.subs(state)))
+    rate = " + ".join(f"{{{(-1) ** i * (1 + i / 4)}}} * x^{i} / sqrt(1 + y)" for i in range(30)) + " - 1"
+    model = laws.law({"x": rate, "y": "0"})
+    _, *lines, last = law.as_text(law.statement(model)).partition("# It conserves")[0].splitlines()
+    assert last == "dy/dt = 0" and max(map(len, lines)) <= law.LINE
+    said = sympy.sympify("".join(lines).removeprefix("dx/dt = "))
+    assert float(said.subs({"x": 0.9, "y": 2})) == pytest.approx(model.vector_field([0.9, 2])[0])
+
+
+def test_a_law_is_stated_with_its_verdict_errors_lagrangian_and_constants():
+    model = pendulum()
+    model.metrics["law"] = "ambiguous"
+    assert law.as_text(law.statement(model)).splitlines() == [
+        "# The law (ambiguous)",
+        "dx/dt = v",
+        "dv/dt = -(4.00 ± 0.08)*sin(x) - (0.1000 ± 0.0010)*v",
+        "# Its Lagrangian",
+        "L = 0.5*v**2 + (4.00 ± 0.08)*cos(x)",
+        "# Its constants",
+        "g = 4.00 ± 0.08",
+        "c = 0.1000 ± 0.0010",
+    ]
+
+
+def test_coupled_equations_are_left_unsolved_and_inner_numbers_have_errors():
+    assert "du/dt + 0.5*cos(a - b)*dv/dt" in law.as_text(law.statement(laws.arms()))
+    text = law.as_text(law.statement(laws.law({"x": "v", "v": "exp(-k * x)"}, 0.01, k=5.0)))
+    assert "dv/dt = exp(-(5.01 ± 0.05)*x)" in text
+
+
+@settings(deadline=None, derandomize=True)
+@given(strategies.floats(-1e30, 1e30), strategies.floats(1e-7, 1e3))
+def test_a_number_has_just_the_digits_that_count(value, share):
+    assume(abs(value) > 1e-30)
+    shown, error = Rounded.of(value, share * abs(value)), share * abs(value)
+    assert float(f"{shown.value}e{shown.exponent}") == pytest.approx(value, abs=error / 5)
+    assert float(f"{shown.error}e{shown.exponent}") == pytest.approx(error, rel=0.2, abs=0)
+    assert 3 <= int(shown.error.replace(".", "")) <= 30
+
+
+def test_the_drift_of_an_invariant_is_relative_to_its_terms():
+    states = np.array([[1.0, 1.0], [1.0, 1.2]])
+    assert drift(sympy.sympify("x - y"), ("x", "y"), states, states[0]) == pytest.approx([0, 0.1])
 
 
 def test_a_run_shows_its_law_and_so_does_its_finished_folder(tmp_path, capsys):
@@ -41,9 +77,10 @@ def test_a_run_shows_its_law_and_so_does_its_finished_folder(tmp_path, capsys):
     for _ in range(2):
         assert main([*words, "trainer.threads=1", "logger=none"]) == 0
         printed, page = capsys.readouterr().out, (tmp_path / "run" / "report.html").read_text("utf-8")
-        assert "<b>" not in page
+        assert "<b>" not in page and "law, 2 parameters" in printed
+        assert "d'[red]v'/dt = -4*'<b>x'" in printed and "It conserves:" in printed
+        assert "<mtext>&#39;&lt;b&gt;x&#39;</mtext>" in page and 'alt="invariants"' in page
         for text in printed, html.unescape(re.sub("<.*?>", " ", page)):
-            assert "d'[red]v'/dt = -4*'<b>x'" in " ".join(text.split())
             assert "every step keeps" in text and "leave unexplained" in text
         (tmp_path / "run" / "report.html").unlink()
 

@@ -53,7 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("what to write")
     group.add_argument("-o", "--output", type=Path, help="a .csv or .npz file (default: CSV on the console)")
-    group.add_argument("--plot", type=Path, metavar="PNG", help="also draw each variable over time")
+    group.add_argument(
+        "--plot", type=Path, metavar="PNG", help="also draw each variable over time, with a law's 90 %% band"
+    )
     about = "draw the states as points in a plane, in place of the CSV on the console"
     group.add_argument("--section", type=Path, metavar="PNG", help=about)
     group.add_argument("--axes", nargs=2, metavar="NAME", help="that plane (default: the first two)")

@@ -38,7 +38,14 @@ def against_data(model: "Model", data: Dataset, has_verdict: bool = False) -> Ev
             }
             errors = {name: spread.error(states, record.states) for name, states in predicted.items()}
             evaluation.held_out.append(
-                HeldOut(record.times - record.times[0], record.states, predicted, errors)
+                HeldOut(
+                    record.times - record.times[0],
+                    record.states,
+                    predicted,
+                    errors,
+                    record.times[0],
+                    record.inputs,
+                )
             )
     doubts = [each.message for each in caught if issubclass(each.category, TrustWarning)]
     evaluation.notes += [f"On the held-out data: {doubt}" for doubt in doubts[:1]]

@@ -26,6 +26,8 @@ class HeldOut:
     states: np.ndarray  # (T, n)
     predicted: dict[str, np.ndarray]  # (T, n)
     errors: dict[str, np.ndarray]  # (T,) as a share of the data's spread
+    start_time: float = 0.0
+    inputs: np.ndarray | None = None  # (T, k)
 
 
 @dataclass(eq=False)

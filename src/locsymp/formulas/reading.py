@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from locsymp.formulas.formula import DEEPEST, FUNCTIONS, LEAVES, Formula, Neurons
+from locsymp.formulas.formula import DEEPEST, FUNCTIONS, LEAVES, STEP, Formula, Neurons, in_order
 from locsymp.formulas.plan import Piece, Plan
 
 MOST_WEIGHTS = 10**7
 _PARTS = dict.fromkeys(LEAVES, 0) | dict.fromkeys((*FUNCTIONS, "output"), 1) | {"add": 2, "mul": 2}
 
 
-def read(written: dict[str, Any], columns: int) -> Plan:
+def read(written: dict[str, Any], n: int, columns: int) -> Plan:
     """The inverse of `Plan.written`. Raises ValueError or TypeError for what is no plan on those columns."""
     formulas: list[Formula] = []
 
@@ -38,7 +38,11 @@ def read(written: dict[str, Any], columns: int) -> Plan:
     for name, formula in constants.items():
         _require(isinstance(name, str) and not formula.reads, "has a constant that is none")
     lagrangian = None if written.get("lagrangian") is None else values([written["lagrangian"]])[0]
-    return Plan(pieces, schedule, frame, values(written["rates"]), constants, lagrangian)
+    rates = values(written["rates"])
+    _require(len(rates) in (0, n), "lacks one rate for each variable")
+    readable = in_order(filter(None, [*rates, *constants.values(), lagrangian]))
+    _require(STEP not in readable, "has a law that depends on the step")
+    return Plan(pieces, schedule, frame, rates, constants, lagrangian)
 
 
 def _detail(kind: str, detail: Any, parts: tuple[Formula, ...], columns: int) -> Any:

@@ -65,7 +65,7 @@ class Composition(Network):
         angles: Any = (),
     ) -> None:
         self.columns = n + ORDERS_OF_A_DRIVE * drives
-        plan = plan if isinstance(plan, Plan) else read(plan, self.columns)
+        plan = plan if isinstance(plan, Plan) else read(plan, n, self.columns)
         super().__init__(
             n, plan=plan.written(), keeps=keeps, drives=drives, remainder=remainder, angles=angles
         )
@@ -74,6 +74,11 @@ class Composition(Network):
         self.is_symplectic, self.preserves_volume = keeps == "symplectic", keeps in KEEPS[:2]
         self.theta = nn.Parameter(torch.zeros(plan.size, dtype=torch.float64))
         self.pieces = nn.ModuleList(_Piece(each, self.columns) for each in plan.all_pieces)
+
+    @property
+    def size(self) -> int:
+        """A term whose weight is 0 is no part of the model."""
+        return int(self.theta.count_nonzero())
 
     @cached_property
     def runner(self) -> "Runner":

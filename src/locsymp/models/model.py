@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -12,13 +12,18 @@ from torch import Tensor
 from locsymp.data.coverage import Coverage
 from locsymp.data.scaling import Scaling
 from locsymp.errors import InputError, TrustWarning
-from locsymp.formulas.formula import Values, weight
 from locsymp.models.composition import Composition
 from locsymp.models.drive import Drive
 from locsymp.models.signal import Signal
 from locsymp.models.timeline import states_at
+from locsymp.models.uncertainty import Weights, sample
 from locsymp.networks.flow import Flow, can_look_at, gradients_for, is_traced, like
 from locsymp.networks.network import Network
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from locsymp.models.readable import ReadableLaw
 
 ROLLOUT_STATES_REVIEWED = 200
 
@@ -72,27 +77,41 @@ class Model(Flow):
     @property
     def constants(self) -> dict[str, tuple[float, float]]:
         """The value and the standard error of each named constant. An error that is not known is NaN."""
-        if not isinstance(self.network, Composition):
-            return {}
-        theta = self.network.theta.numpy(force=True)
-        values, found = Values(np, (), theta), {}
-        for name, formula in self.network.plan.constants.items():
-            slopes = np.array([values(formula.derivative(weight(index))) for index in range(len(theta))])
-            error = np.nan if self.uncertainty is None else np.linalg.norm(slopes @ self.uncertainty)
-            found[name] = float(values(formula)), float(error)
-        return found
+        named = self.network.plan.constants if isinstance(self.network, Composition) else {}
+        return {name: Weights(self).estimate(formula) for name, formula in named.items()}
 
     def equations(self) -> dict[str, Any] | None:
         """Each variable's rate as an expression of SymPy, in the user's names and units, if it is a law."""
-        network, scaling = self.network, self.scaling
-        if not isinstance(network, Composition) or not network.plan.rates:
-            return None
-        from locsymp.models.symbolic import expressions
+        return law.expressions() if (law := self._law()) else None
 
-        variables = list(zip(self.names, scaling.offset.tolist(), scaling.scale.tolist(), strict=True))
-        variables += self.drive.variables(self.time_name)
-        rates = expressions(network.plan.rates, network.theta.tolist(), variables, scaling.time_scale)
-        return dict(zip(self.names, rates, strict=True))
+    def lagrangian(self) -> Any:
+        """As an expression of SymPy, if the law has one. The first velocity's square has the factor 1/2."""
+        law = self._law()
+        return law.expand.expression(law.lagrangian) if law and law.lagrangian else None
+
+    def coefficients(self) -> "pd.DataFrame":
+        """The variable, term, value and standard error of each term of the law, or of its Lagrangian."""
+        import pandas as pd
+
+        rows = law.coefficients() if (law := self._law()) else []
+        return pd.DataFrame(rows, columns=["variable", "term", "value", "error"])
+
+    def invariants(self) -> list[Any]:
+        """Independent expressions of SymPy that the law keeps within its uncertainty, the simplest first."""
+        from locsymp.models.invariants import invariants
+
+        return invariants(law) if (law := self._law()) else []
+
+    def sample(self, seed: int = 0) -> "Model":
+        """The same law, with its weights drawn from their uncertainty."""
+        return sample(self, seed)
+
+    def _law(self) -> "ReadableLaw | None":
+        if not isinstance(self.network, Composition) or not self.network.plan.rates:
+            return None
+        from locsymp.models.readable import ReadableLaw  # brings SymPy, which predicting does without
+
+        return ReadableLaw(self, self.network.plan)
 
     def at(self, y0: Any, times: Any, *, inputs: Any = None, start_time: Any = 0.0) -> Any:
         """The states (len(times), ..., n) at any `times`, before or after `start_time`, which is that of y0.

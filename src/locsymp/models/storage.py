@@ -17,6 +17,7 @@ from locsymp.data.coverage import Coverage
 from locsymp.data.scaling import Scaling
 from locsymp.errors import InputError
 from locsymp.models.composition import COMPOSITIONS, Composition
+from locsymp.models.consistency import check
 from locsymp.models.drive import Drive, Input
 from locsymp.models.model import Model
 from locsymp.networks.catalogue import build
@@ -27,6 +28,7 @@ FORMAT_VERSION = 4  # a file has the lowest version that can hold it, so older r
 _SIGNS_OF_DAMAGE = (
     safetensors.SafetensorError,
     ArithmeticError,
+    AttributeError,
     LookupError,
     TypeError,
     ValueError,
@@ -141,6 +143,7 @@ def snapshot(model: Model) -> Model:
 
 
 def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], source: object, own: OwnNetwork) -> Model:
+    check(about, arrays)
     weights = {
         name.removeprefix("network."): torch.tensor(array)
         for name, array in arrays.items()
@@ -159,12 +162,8 @@ def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], source: obje
     coverage = Coverage(arrays["landmarks"], tuple(about["steps"]), tuple(angles)) if about["steps"] else None
     drive = Drive(tuple(Input(*each) for each in about.get("inputs", ())), about.get("period"))
     drive = drive._replace(time=tuple(about["time"])) if about.get("time") else drive
-    if isinstance(network, Composition) and network.settings["drives"] != drive.size:
-        raise ValueError("its plan does not match its inputs")
     if not isinstance(network, Composition) and network.conditions != drive.condition_count:
         raise ValueError("its network does not match its inputs")
-    if not scaling.offset.shape == scaling.scale.shape == (network.n,) == (len(about["names"]),):
-        raise ValueError("its network does not match its variables")
     described = about["tau"], about["names"], about["time_name"], angles, coverage
     model = Model(network, scaling, *described, drive, about.get("positions_only", False))
     model.noise, model.uncertainty = arrays.get("noise"), arrays.get("uncertainty")

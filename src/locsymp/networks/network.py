@@ -60,6 +60,11 @@ class Network(Flow):
         declared = "symplectic" if self.is_symplectic else "volume" if self.preserves_volume else "nothing"
         return self.settings.get("keeps", declared)
 
+    @property
+    def size(self) -> int:
+        """The number of weights."""
+        return sum(each.numel() for each in self.parameters())
+
     @cached_property
     def program(self) -> Program | None:
         """This network for the compiled back end, if that can run it."""

@@ -3,7 +3,8 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import torch
@@ -42,6 +43,17 @@ class Forecast(ABC):
     def blocks(self) -> Blocks:
         """What is kept."""
 
+    def beginning(self, starts: int, steps: int) -> Self | None:
+        """That of the first so many `starts`, for at most so many `steps`, if anything is kept by then."""
+        if self.start.ndim == 1:
+            return self._until(steps)
+        is_each_its_own = isinstance(self.inputs, np.ndarray) and self.inputs.ndim == 2
+        inputs = self.inputs[:starts] if is_each_its_own else self.inputs  # type: ignore[index]
+        return replace(self, start=self.start[:starts], inputs=inputs)._until(steps)
+
+    @abstractmethod
+    def _until(self, steps: int) -> Self | None: ...
+
     def _is_finite(self, times: np.ndarray, states: np.ndarray) -> bool:
         """Warns if not."""
         lost = times[~np.isfinite(states).reshape(len(states), -1).all(axis=1)]
@@ -69,6 +81,10 @@ class Rollout(Forecast):
     def times(self, first: int, count: int) -> np.ndarray:
         return self.start_time + self.h * (self.every * np.arange(first, first + count))
 
+    def _until(self, steps: int) -> Self | None:
+        steps = min(self.steps, steps - steps % self.every)
+        return replace(self, steps=steps) if steps else None
+
     def blocks(self) -> Blocks:
         state, done, kept, is_finite = self.start, 0, 0, True
         while done < self.steps:
@@ -92,6 +108,10 @@ class Timetable(Forecast):
 
     def times(self, first: int, count: int) -> np.ndarray:
         return self.wanted[first : first + count]
+
+    def _until(self, steps: int) -> Self | None:
+        near = self.wanted[np.abs(self.wanted - self.start_time) <= steps * (self.model.tau or 1)]
+        return replace(self, wanted=near) if len(near) else None
 
     def blocks(self) -> Blocks:
         states = self.model.at(self.start, self.wanted, inputs=self.inputs, start_time=self.start_time)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,9 +11,14 @@ from matplotlib.axes import Axes
 from locsymp.data.wrapping import wrapped
 from locsymp.evaluation import Evaluation
 from locsymp.evaluation.held_out import BASELINES
+from locsymp.evaluation.measures import follow
 from locsymp.evaluation.result import HeldOut, Rollout
+from locsymp.models.uncertainty import BAND_STEPS, band
 from locsymp.reporting.errors import HELD_OUT_COLOURS
-from locsymp.reporting.style import COLOURS, GREY, INK, drawable, frame, panels
+from locsymp.reporting.style import COLOURS, GREY, INK, RED, drawable, frame, panels, shade
+
+if TYPE_CHECKING:
+    from locsymp.models.model import Model
 
 MOST_VARIABLES, MOST_TRAJECTORIES, MOST_POINTS = 6, 3, 3000
 SHOWN_SWINGS = 8
@@ -46,17 +52,21 @@ def components(axes: Axes, evaluation: Evaluation, prediction: Rollout) -> str:
     )
 
 
-def held_out_figure(path: Path, evaluation: Evaluation) -> str:
+def held_out_figure(path: Path, evaluation: Evaluation, model: "Model | None" = None) -> str:
     data = evaluation.data
     names = data.names[:MOST_VARIABLES]
     rollouts = [each for each in evaluation.held_out[:MOST_TRAJECTORIES] if len(each.times) > 2]
     if not rollouts:
         return _one_step_figure(path, evaluation.held_out, names, data.angles)
     columns = len(rollouts) if len(rollouts) > 1 else 1 if len(names) < 4 else 2
+    is_uncertain = model is not None and model.uncertainty is not None
+    bands = [_band(model, each, BAND_STEPS // len(rollouts)) for each in rollouts if model and is_uncertain]
     with panels(path, len(names) * len(rollouts), columns, height=1.9) as all_axes:
         for i, axes in enumerate(all_axes):
             column, index = divmod(i, len(rollouts))
             _held_out(axes, rollouts[index], column)
+            if bands:
+                shade(axes, rollouts[index].times, bands[index][..., column], RED)
             if index == 0:
                 axes.set_title(names[column])  # an axis is too short for a name with its unit
             if i >= len(all_axes) - columns:
@@ -64,13 +74,22 @@ def held_out_figure(path: Path, evaluation: Evaluation) -> str:
         # Below the first row, where only the last one has a label.
         gap = (0.5, 1 - 1 / math.ceil(len(all_axes) / columns))
         entries = all_axes[0].get_legend_handles_labels()
-        all_axes[0].figure.legend(*entries, loc="lower center", bbox_to_anchor=gap, ncols=4, borderaxespad=0)
+        all_axes[0].figure.legend(*entries, loc="lower center", bbox_to_anchor=gap, ncols=5, borderaxespad=0)
     some = f" The first {len(names)} of {data.n} variables are shown." if len(names) < data.n else ""
+    some += (
+        " The band holds 90 % of the predictions with weights drawn from their uncertainty." * is_uncertain
+    )
     if len(evaluation.held_out) == 1:
-        return f"The held-out data, predicted from their first state alone.{some}"
+        return f"The held-out data, predicted from their start alone.{some}"
     count = len(evaluation.held_out)
     which = f"The {count}" if len(rollouts) == count else f"The longest {len(rollouts)} of {count}"
-    return f"{which} held-out trajectories, each predicted from its first state alone.{some}"
+    return f"{which} held-out trajectories, each predicted from its start alone.{some}"
+
+
+def _band(model: "Model", rollout: HeldOut, most: int) -> np.ndarray:
+    start, steps = rollout.predicted["model"][0], np.diff(rollout.times[:most])
+    inputs = None if rollout.inputs is None else rollout.inputs[:most]
+    return band(model, lambda each: follow(each, start, steps, inputs=inputs, start_time=rollout.start_time))
 
 
 def _held_out(axes: Axes, rollout: HeldOut, column: int) -> None:

@@ -2,10 +2,11 @@
 
 import re
 
-STRUCTURE = ("keeps", "friction_rate", "remainder")  # what the model is, which tables show first
+STRUCTURE = ("law", "keeps", "friction_rate", "remainder")  # what the model is, which tables show first
 _MEANINGS = {
     "train_loss": "mean squared error of one step, on the training pairs",
     "val_loss": "mean squared error of one step, on the validation pairs",
+    "law": "the verdict on the equations: identified, ambiguous or none",
     "keeps": "what every step of the model keeps exactly",
     "friction_rate": "d ln V / dt of the model, per unit of time; negative where volume shrinks",
     "remainder": "the share of the rates that the law's terms leave unexplained",
@@ -30,7 +31,10 @@ _MEANINGS = {
     "volume_rate": "d ln V / dt, if the data clearly contract or expand volume",
     r"(\w+)_error": r"largest relative error of \1 in the prediction",
 }
-_KEPT = {
+_OF_VALUES = {
+    "identified": "no other terms that were tried fit the data about as well",
+    "ambiguous": "other terms fit about as well, or neurons carry a remainder; see the notes",
+    "none": "the model has no equations",
     "symplectic": "every step keeps the symplectic form exactly, and so volume",
     "volume": "every step keeps volume exactly",
     "density": "every step keeps volume exactly in coordinates that the model has learned",
@@ -45,8 +49,8 @@ def meaning(metric: str, value: object = None) -> str:
     >>> meaning("energy_error")
     'largest relative error of energy in the prediction'
     """
-    if metric == "keeps" and value in _KEPT:
-        return _KEPT[str(value)]
+    if metric in ("law", "keeps") and value in _OF_VALUES:
+        return _OF_VALUES[str(value)]
     for pattern, text in _MEANINGS.items():
         if match := re.fullmatch(pattern, metric):
             return match.expand(text)

@@ -10,7 +10,7 @@ import numpy as np
 from locsymp.evaluation import Evaluation
 from locsymp.evaluation.relevance import data_warnings
 from locsymp.evaluation.section import section
-from locsymp.reporting import law, portraits
+from locsymp.reporting import drift, law, portraits
 from locsymp.reporting.components import held_out_figure
 from locsymp.reporting.errors import errors_figure
 from locsymp.reporting.meanings import STRUCTURE, meaning
@@ -43,9 +43,9 @@ def write_report(
 
     With the `model`, the page also has its law, or its section.
     """
-    images, figures = {}, []
+    images, figures, stated = {}, [], None if model is None else law.statement(model)
     with np.errstate(all="ignore"):
-        for name, draw in _figures(evaluation, history, model):
+        for name, draw in _figures(evaluation, history, model, stated.invariants if stated else {}):
             images[name] = Path(folder) / "figures" / f"{name}.png"
             figures.append((images[name], draw(images[name])))
 
@@ -63,9 +63,9 @@ def write_report(
         notes=list(dict.fromkeys([*evaluation.notes, *notes, *data.notes])),
         results=[(name, results[name], text) for name, text in meanings.items() if text],
         training=[(name, results[name]) for name, text in meanings.items() if not text],
-        law=[] if model is None else law.equations(model),
-        as_text=law.as_text,
-        digits=law.DIGITS,
+        law=stated.parts if stated else {},
+        verdict=meaning("law", results.get("law")) if results.get("law") else "",
+        has_errors=model is not None and model.uncertainty is not None,
         figures=figures,
         settings=[(name, shown(value)) for name, value in flatten(config).items()],
     )
@@ -73,7 +73,10 @@ def write_report(
 
 
 def _figures(
-    evaluation: Evaluation, history: Mapping[str, np.ndarray], model: "Model | None"
+    evaluation: Evaluation,
+    history: Mapping[str, np.ndarray],
+    model: "Model | None",
+    invariants: Mapping[str, Any],
 ) -> Iterator[tuple[str, Callable[[Path], str]]]:
     system, prediction = evaluation.system, evaluation.prediction
     name = "" if model is None else model.network.name
@@ -83,7 +86,9 @@ def _figures(
     yield "errors", partial(errors_figure, evaluation=evaluation, history=history, is_solved=is_solved)
     # Lines between the points of a map would show nothing.
     if evaluation.held_out and (name != "map" or len(evaluation.held_out[0].times) == 2):
-        yield "held_out", partial(held_out_figure, evaluation=evaluation)
+        yield "held_out", partial(held_out_figure, evaluation=evaluation, model=model)
+    if invariants and drift.orbits(evaluation):
+        yield "invariants", partial(drift.drift_figure, evaluation=evaluation, invariants=invariants)
     if system is not None and system.kind == "flow" and prediction is not None:
         for name, draw in _PORTRAITS[system.geometry].items():
             yield name, partial(draw, evaluation=evaluation, system=system, prediction=prediction)

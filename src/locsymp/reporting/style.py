@@ -144,6 +144,17 @@ def drawable(values: np.ndarray) -> np.ndarray:
     return np.where(np.abs(values) < 1e100, values, np.nan)
 
 
+def shade(axes: Axes, times: np.ndarray, band: np.ndarray, colour: str, label: str = "90 % band") -> None:
+    """Between the limits (2, T) at the first T `times`. The axes keep their range, however wide it gets."""
+    limits, stride = axes.get_ylim(), 1 + band.shape[1] // 4000
+    firsts = np.arange(0, band.shape[1], stride)
+    low, high = np.minimum.reduceat(band[0], firsts), np.maximum.reduceat(band[1], firsts)
+    axes.fill_between(
+        times[firsts], drawable(low), drawable(high), color=colour, alpha=0.25, linewidth=0, label=label
+    )
+    axes.set_ylim(limits)
+
+
 def superscript(number: int) -> str:
     return str(number).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 

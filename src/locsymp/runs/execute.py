@@ -74,9 +74,9 @@ class Run:
         self.folder.remark(notes, warnings)
         result.model.metrics = metrics | {"notes": notes}
         result.model.save(self.folder.model)  # again, now with its verdict
-        if equations := law.equations(result.model):
+        if stated := law.statement(result.model):
             with replacing(self.folder.path / law.FILE) as draft:
-                draft.write_text(law.as_text(equations), encoding="utf-8")
+                draft.write_text(law.as_text(stated), encoding="utf-8")
         if self.wants_report:
             self._report(result.model, evaluation, metrics)
         chosen = {f"model.{key}": metrics.get(key) for key in ("K", "m") if key in self.config["model"]}

@@ -70,9 +70,12 @@ def _print_law(file: Path) -> None:
     if not file.is_file():
         return
     lines = file.read_text(encoding="utf-8", errors="replace").splitlines()
-    console.say("The law:", "bold")
+    lines = lines if lines and lines[0].startswith(law.HEADING) else [f"{law.HEADING}The law", *lines]
     for line in lines[:MOST_LINES]:
-        console.say(f"  {line}")
+        if line.startswith(law.HEADING):
+            console.say(f"{line.removeprefix(law.HEADING)}:", "bold")
+        else:
+            console.say(f"  {line}")
     if len(lines) > MOST_LINES:
         console.say(f"  It goes on in {file}")
 

@@ -120,7 +120,7 @@ def _outcome(recipe: Recipe) -> Training:
         "precision": facts["precision"],
         "model": model.network.name,
         **{key: model.network.settings.get(key) for key in ("K", "m", "activation")},
-        "parameters": sum(each.numel() for each in model.parameters()),
+        "parameters": model.network.size,
         **facts,
     }
     history = {"epoch": epochs.astype(int), "train_loss": train_losses, "val_loss": val_losses}
