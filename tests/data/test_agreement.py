@@ -22,8 +22,9 @@ HORIZONS = (
 SP3 = "#cP2016 12 31 23 58  0.00000000       4 ORBIT IGS14\n## 1929\n" + "".join(
     f"*  2031  3  4  0 {i:2}  0.00000000\nPG01" + f"{i + 1:14.6f}" * 4 + "\n" for i in range(4)
 )
+BOX = "ITEM: BOX BOUNDS pp pp pp\n" + "0 20\n" * 3
 LAMMPS = "ITEM: UNITS\nreal\n" + "".join(
-    f"ITEM: TIMESTEP\n{i}\nITEM: ATOMS id x vx\n1 {i} 1\n" for i in range(4)
+    f"ITEM: TIMESTEP\n{i}\n{BOX}ITEM: ATOMS id x vx\n1 {i} 1\n" for i in range(4)
 )
 STK = "stk.v.12.0\nCentralBody Earth\nCoordinateSystem J2000\nEphemerisTimePosVel\n" + ROWS.replace(",", " ")
 
@@ -54,9 +55,12 @@ def test_files_that_differ_are_refused_with_the_cause(files, text, old, new, wha
         locsymp.read(files(text, text.replace(old, new)))
 
 
-def test_numbers_of_columns_do_not_hide_their_units(files):
+def test_numbers_of_columns_do_not_hide_their_units_or_frames(files):
     with pytest.raises(InputError, match="m and cm"):
         locsymp.read(files("t,x (m),v\n" + ROWS, "t,q (cm),p\n" + ROWS), state=[1, 2])
+    reports = [f"S.ElapsedSecs,S.{frame}.X,S.{frame}.VX\n{ROWS}" for frame in ("EarthFixed", "EarthICRF")]
+    with pytest.raises(InputError, match="frame: EarthFixed and EarthICRF"):
+        locsymp.read(files(*reports), state=[1, 2])
 
 
 def test_spelling_and_the_source_of_an_ephemeris_do_not_count(files):

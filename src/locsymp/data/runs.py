@@ -16,7 +16,7 @@ from locsymp.errors import InputError
 Run = tuple[str, dict[int, str]]  # its label, and what its columns are called without it
 
 _LABEL = re.compile(r"(?i)(?<![a-z])(?:(?:run|trial|data ?set)[ _#]*\d+|latest)")
-_TOKEN = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\.\d+$|[^\W\d_]+|\d+|.")
+_TOKEN = re.compile(r"[(（][^()（）]*[)）]|\[[^\[\]]*\]|\.\d+$|[^\W\d_]+|\d+|.")
 
 
 def separate_runs(table: Table, options: Options) -> list[Table]:

@@ -88,6 +88,8 @@ def test_axes_may_be_missing_or_differ_in_form(files):
     expected = ORIGIN + FRACTIONS @ BOXES["upright"]
     assert_follows(files(dump("xu y zs", BOXES["upright"])), expected)
     assert_follows(files(dump("x y", BOXES["upright"])), expected[..., :2])
+    with pytest.warns(TrustWarning, match="has no box"):
+        locsymp.read(files(dump("x y z", BOXES["upright"], FRACTIONS[:2]).replace("BOX", "other", 1)))
     with pytest.warns(TrustWarning, match="leans along z"):
         locsymp.read(files(dump("xs ys", BOXES["slanted"])))
 

@@ -5,6 +5,7 @@ ASE and lammpsio refuse dumps in two dimensions, and ASE atoms that are not name
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -76,7 +77,9 @@ def _xyz_times(comments: list[str]) -> np.ndarray | None:
 def _listed(key: str, comments: list[str]) -> list[list[str]]:
     """The entries of an array in each comment, or nothing unless all have it."""
     pattern = re.compile(rf"""(?i)(?<!\S){key}\s*=\s*("[^"]*"|'[^']*'|{{[^}}]*}}|\[[^=]*\]|\w+)""")
-    found = [re.findall(r"[-+.\w]+", each[1]) for each in map(pattern.search, comments) if each]
+    found = [
+        re.findall(r"[-+.\w]+", each[1]) for each in takewhile(bool, map(pattern.search, comments)) if each
+    ]
     return found if len(found) == len(comments) else []
 
 
@@ -151,7 +154,9 @@ def _positions(
     given = [
         next((axis + form for form in ("u", "su", "", "s") if axis + form in columns), "") for axis in "xyz"
     ]
-    if np.isnan(boxes).any() or all(name[1:] == "u" for name in given if name):
+    if is_lost := np.isnan(boxes).any():
+        table.warnings.append(f"A frame of {table.source} has no box, so positions are read as they stand.")
+    if is_lost or all(name[1:] == "u" for name in given if name):
         return [name for name in given if name]
     edges, origins = boxes[:, :3], boxes[frames, 3]
     for axis in (i for i in range(3) if not given[i] and np.delete(edges[:, i], i, axis=1).any()):

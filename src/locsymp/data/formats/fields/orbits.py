@@ -187,7 +187,8 @@ def as_gmat_report(table: Table, options: Options) -> Table:
         table.warnings.append(
             f"The spacecraft in {table.source} are in the frames {frames}. Report them in one."
         )
-    stated = {"frame": frames} if frames and options.state is None else {}
+    is_named = any(isinstance(key, str) for key in options.state or ())  # and the names hold their frame
+    stated = {"frame": frames} if frames and not is_named else {}
     table = replace(table, columns=columns, layout=f"a GMAT report, {table.layout}", stated=stated)
     parts = [part for part in (*_POSITIONS, *_VELOCITIES) if all(stem + part in names for stem in stems)]
     if len(stems) < 2 or options.state is not None or options.time is not None:
