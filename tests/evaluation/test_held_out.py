@@ -10,6 +10,7 @@ from locsymp.data.choosing import for_choosing
 from locsymp.data.dataset import Dataset, Pairs, Trajectory
 from locsymp.evaluation import evaluate, held_out
 from locsymp.models.drive import Drive
+from tests.models.plans import oscillator, swing
 from tests.systems.support import ClosedForm, rotation
 
 
@@ -59,15 +60,60 @@ def test_an_exact_model_brings_no_warning():
     assert evaluation.warnings == []
 
 
-def test_noise_that_alone_passes_the_tolerance_is_not_blamed_on_the_model():
-    exact = recorded(rotation(), steps=8000, tau=np.pi / 1000)
-    noise = np.random.default_rng(0).normal(0, 0.1 * 0.5**0.5, exact.states.shape)
-    noise[4000] = 0  # where the prediction starts
-    pairs = Pairs.along([replace(exact, states=exact.states + noise)])
-    evaluation = judge(rotation(), Dataset(pairs[:4000], pairs[4000:], ("q", "p")))
-    assert evaluation.metrics["trusted_time"] < 0.1
-    assert float(re.search(r"Noise .* about (\S+) %", evaluation.notes[-1])[1]) == pytest.approx(10, abs=0.5)
-    assert evaluation.warnings == []
+def noisy(level, rate=1.0, columns=2, count=1, seed=0):
+    """Swings of 2,000 steps, of which the second half, or else the last whole one, is held out."""
+    rng, times = np.random.default_rng(seed), 0.02 * np.arange(2001)
+    runs = [
+        Trajectory(times, rng.normal(swing(rate * times + i), level * 0.5**0.5)[:, :columns])
+        for i in range(count)
+    ]
+    pairs, cut = Pairs.along(runs), 1000 if count == 1 else -2000
+    return Dataset(pairs[:cut], pairs[cut:], ("x", "v")[:columns], positions_only=columns == 1)
+
+
+@pytest.mark.parametrize("level", [0.01, 0.1, 0.3])
+@pytest.mark.parametrize("columns", [1, 2])
+def test_noise_is_not_blamed_on_the_model(level, columns):
+    model = oscillator(tau=0.02)
+    model.positions_only = columns == 1
+    evaluation = evaluate(model, noisy(level, columns=columns), None, {})
+    assert evaluation.metrics["trusted_time"] == evaluation.metrics["held_out_time"] == pytest.approx(20)
+    assert evaluation.metrics["rollout_error"] == pytest.approx(level, rel=0.1)
+    assert evaluation.metrics["trusted_time_hold"] < 0.5 and evaluation.warnings == []
+    if level > 0.025:
+        found = re.search(r"Noise .* about (\S+) %", evaluation.notes[-1])[1]
+        assert float(found) == pytest.approx(100 * level, rel=0.1)
+
+
+@pytest.mark.parametrize("level", [0.01, 0.15])
+def test_noise_does_not_hide_when_a_model_goes_astray(level):
+    model = oscillator(tau=0.02)
+    model.noise = np.full(2, level * 0.5**0.5)
+    evaluation = evaluate(model, noisy(level, rate=1.02), None, {})
+    predicted = evaluation.held_out[0].predicted["model"]
+    errors = np.linalg.norm(predicted - swing(1.02 * (20 + evaluation.held_out[0].times)), axis=1)
+    assert evaluation.metrics["trusted_time"] == pytest.approx(
+        0.02 * np.argmax(errors > 0.1), abs=0.2 + 10 * level
+    )
+
+
+def test_errors_that_a_poor_model_took_for_noise_still_count():
+    model = oscillator(tau=0.02)
+    model.noise = np.ones(2)
+    assert evaluate(model, noisy(0.01, rate=1.1), None, {}, passed=False).metrics["trusted_time"] < 1.2
+
+
+@pytest.mark.parametrize(("count", "length"), [(1, 20), (2, 30)])
+def test_the_start_knows_nothing_of_the_rows_that_it_is_scored_on(count, length):
+    data = noisy(0.1, count=count)
+    starts, ends = data.validation.starts.copy(), data.validation.ends.copy()
+    starts[1 - 50 * length :] += 0.3
+    ends[-50 * length :] += 0.3
+    other = replace(data, validation=replace(data.validation, starts=starts, ends=ends))
+    one, two = (evaluate(oscillator(tau=0.02), each, None, {}).held_out[0] for each in (data, other))
+    assert one.times[-1] == pytest.approx(length)
+    assert np.array_equal(one.predicted["model"], two.predicted["model"])
+    assert one.predicted["model"][0] == pytest.approx(swing(count - 1 + 40 - length), abs=0.015)
 
 
 def test_the_units_of_the_columns_do_not_matter():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -5,6 +7,7 @@ from numpy.testing import assert_allclose
 from locsymp import InputError
 from locsymp.models.composition import GeneratingFunction, Law, Map
 from locsymp.models.drive import Drive
+from tests.models.laws import law
 from tests.models.plans import composition, forced, oscillator, pushed, swing
 
 GRID = 0.25 * np.arange(200)
@@ -21,6 +24,23 @@ def test_a_variable_that_was_never_measured_is_found_across_gaps(kind):
     times = GRID[[0, 1, 2, 7, 8, 12, 13]] + (kind is not Map) * np.linspace(0, 0.1, 7)
     state = oscillator(kind).assimilate({"x": swing(times)[:, 0]}, times)
     assert_allclose(state, swing(times[-1]), atol=1e-7)
+
+
+def test_a_model_with_an_error_of_its_own_forgets():
+    """Over the record it falls behind by a radian, which one orbit through all of it would share out."""
+    rows = np.random.default_rng(0).normal(swing(1.02 * GRID), 0.01) * [1, np.nan]
+    assert_allclose(oscillator().assimilate(rows), swing(1.02 * GRID[-1]), atol=0.06)
+
+
+@pytest.mark.filterwarnings("ignore::locsymp.TrustWarning")
+def test_a_wide_swing_is_found_from_its_velocity_and_across_long_gaps():
+    model = law({"x": "v", "v": "{-9.81} * sin(x)"})
+    states = model.rollout([2.8, 0], 400)
+    model.coverage = replace(model.coverage, landmarks=model.scaling.states(states))
+    for last in range(200, 300, 20):
+        assert_allclose(model.assimilate(states[last - 60 : last + 1] * [np.nan, 1]), states[last], atol=1e-7)
+    rows = np.random.default_rng(0).normal(states[::50], 1e-4)
+    assert_allclose(model.assimilate(rows, 2.5 * np.arange(9)), states[-1], atol=3e-4)
 
 
 def test_positions_alone_do_for_a_model_of_positions():

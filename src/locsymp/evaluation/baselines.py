@@ -13,6 +13,7 @@ class Spread:
     def __init__(self, data: Dataset) -> None:
         scaling = Scaling.of(data, data.vectors, centred=np.full(data.n, True))
         self.centre, self.widths, self.angles = scaling.offset, scaling.scale, data.angles
+        self.measured = slice(data.n // 2 if data.positions_only else data.n)  # other columns are estimates
         for column, period in data.angles.items():
             turn = 2 * np.pi / period
             phases = np.exp(1j * turn * data.train.starts[:, column])
@@ -25,7 +26,7 @@ class Spread:
         return wrapped(states - others, self.angles) / self.widths
 
     def error(self, states: np.ndarray, others: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.mean(self.shares(states, others) ** 2, axis=-1))
+        return np.sqrt(np.mean(self.shares(states, others)[..., self.measured] ** 2, axis=-1))
 
 
 class Regression:

@@ -34,7 +34,7 @@ def states_at(model: "Model", y: Tensor, times: Any, inputs: Any, start_time: An
         )
     if model.tau is None:
         raise InputError("This model has no training step to go by. Roll it out with a step of your own.")
-    places = _places(model, times.ravel(), float(first), model.tau)
+    places = places_of(model, times.ravel(), float(first), model.tau)
     inputs = model.drive.over(inputs, times.ravel(), y.shape[:-1])
     if isinstance(inputs, Signal):
         inputs.require(np.append(times, first).min(), np.append(times, first).max())
@@ -60,7 +60,7 @@ def walk(model: "Model", y: Tensor, count: int, h: float, inputs: Any, start_tim
     return torch.stack(states)
 
 
-def _places(model: "Model", times: np.ndarray, start_time: float, tau: float) -> np.ndarray:
+def places_of(model: "Model", times: np.ndarray, start_time: float, tau: float) -> np.ndarray:
     places = (times - start_time) / tau
     if np.abs(places).max() > MOST_STEPS:
         raise InputError(
@@ -96,9 +96,9 @@ def _interpolated(
     grid = walk(model, y, count, h, inputs, time)
     states, nodes = grid[places.astype(int)], min(NODES, len(grid))
     if len(between):
-        states[between] = fine = _polynomial(grid, places[between], nodes)
+        states[between] = fine = polynomial(grid, places[between], nodes)
         if can_look_at(fine):
-            coarse = _polynomial(grid, places[between], max(nodes - 2, 2))
+            coarse = polynomial(grid, places[between], max(nodes - 2, 2))
             if ((fine - coarse).abs() > ROUGH * model.scale).any():
                 message = (
                     f"The states change too much in a step of {abs(h):.6g} to tell what lies between. "
@@ -108,7 +108,7 @@ def _interpolated(
     return states
 
 
-def _polynomial(grid: Tensor, places: np.ndarray, nodes: int) -> Tensor:
+def polynomial(grid: Tensor, places: np.ndarray, nodes: int) -> Tensor:
     """Lagrange's, through the `nodes` states around each place."""
     first = np.clip(places.astype(int) + 1 - nodes // 2, 0, len(grid) - nodes)
     total = grid.new_zeros(())
