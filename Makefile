@@ -1,4 +1,5 @@
 # make install | make run [ARGS="…"] | make test [ARGS="…"] | make lint
+# make run trains the paper's SymLocSympNet on its rigid body.
 # Each sets up .venv if need be, with the versions in constraints.txt.
 # make test-lowest [ARGS="…"] tests the lowest versions that pyproject.toml admits, in .venv-lowest.
 
@@ -12,13 +13,16 @@ LOWEST := .venv-lowest
 # One thread a process, since the processes already fill the cores.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST := pytest -n logical --maxprocesses 4 --dist worksteal
+# The paper's network and system, unless ARGS choose another, or an experiment or a start that brings its own.
+CHOSEN := $(filter experiment=% +experiment=% start=%,$(ARGS))
+DEFAULTS := $(if $(CHOSEN),,$(if $(filter model=%,$(ARGS)),,model=symlocsymp) $(if $(filter system=%,$(ARGS)),,system=rigid_body))
 
 .PHONY: install run test test-lowest lint
 
 install: $(INSTALLED)
 
 run: install
-	$(BIN)/python train.py $(ARGS)
+	$(BIN)/python train.py $(DEFAULTS) $(ARGS)
 
 test: install
 	$(ONE_THREAD) $(BIN)/$(PYTEST) $(ARGS)

@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from locsymp.data.dataset import Dataset
 from locsymp.evaluation import evaluate
-from locsymp.runs.compose import Composer, plain, without_hydra
-from locsymp.runs.search_path import config_loader
+from locsymp.runs.config.compose import Composer, plain, without_hydra
+from locsymp.runs.config.search_path import config_loader
 from locsymp.search.methods.neural.problem import Problem
 from locsymp.search.methods.neural.stages import Round, rounds_of
 from locsymp.systems import System, build_system, sample

@@ -19,7 +19,7 @@ class GridSweeper(Sweeper):
         """`params` are read again for each choice of config groups, since an experiment brings its own."""
 
     def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
-        from locsymp.runs.sweep import Sweep
+        from locsymp.runs.sweeps.sweep import Sweep
 
         self._sweep = Sweep(hydra_context, task_function, config)
 
@@ -34,7 +34,7 @@ class WorkerLauncher(Launcher):
         """`n_jobs` is read from the config, as is that of any launcher which starts workers."""
 
     def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
-        from locsymp.runs.sweep import Sweep
+        from locsymp.runs.sweeps.sweep import Sweep
 
         self._sweep = Sweep(hydra_context, task_function, config)
 

@@ -9,7 +9,7 @@ import yaml
 
 from locsymp.cli.main import main
 from locsymp.runs.board import Board
-from locsymp.runs.forkserver import start_fork_server
+from locsymp.runs.sweeps.forkserver import start_fork_server
 
 # Outside the tests' own process this field can fail, and training runs the file `trap` once at epoch 20.
 OWN_SYSTEM = """

@@ -8,12 +8,12 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from locsymp.defaults import CONF
-from locsymp.runs.compose import Composer, plain, without_hydra
+from locsymp.runs.config.compose import Composer, plain, without_hydra
+from locsymp.runs.config.grid import expand
+from locsymp.runs.config.search_path import config_loader
 from locsymp.runs.execute import Run
 from locsymp.runs.folder import RunFolder
-from locsymp.runs.grid import expand
 from locsymp.runs.job import Job
-from locsymp.runs.search_path import config_loader
 
 COMPOSER = Composer(config_loader(), "config")
 TEN_STEPS = [0.01, 0.02, 0.05, 0.08, 0.1, 0.2, 0.4, 0.5, 0.8, 1]

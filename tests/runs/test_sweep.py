@@ -9,8 +9,8 @@ import torch
 
 from locsymp.runs.folder import locked
 from locsymp.runs.job import Job
-from locsymp.runs.queue import Entry, Queue
-from locsymp.runs.worker import REPORT_SECONDS
+from locsymp.runs.sweeps.queue import Entry, Queue
+from locsymp.runs.sweeps.worker import REPORT_SECONDS
 
 SWEEP = ["train", "-m", "hydra.sweep.dir=sweep"]
 
@@ -78,7 +78,7 @@ def test_jobs_that_differ_only_in_how_they_run_are_not_dropped(locsymp, here, ti
 
 
 def test_each_gpu_gets_one_worker(locsymp, here, tiny, monkeypatch):
-    monkeypatch.setattr("locsymp.runs.gpus.count_gpus", lambda: 3)
+    monkeypatch.setattr("locsymp.runs.sweeps.launch.count_gpus", lambda: 3)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,6,7")
     # Each job waits until three have begun, so that no worker can take all.
     (here / "meeting.py").write_text(

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 import locsymp
+from locsymp.runs.config.keys import refuse_unread_keys
 from locsymp.runs.execute import Run
 from locsymp.runs.folder import RunFolder
 from locsymp.runs.job import Job, fingerprint
-from locsymp.runs.keys import refuse_unread_keys
 from tests.systems.support import configure
 
 MANUAL = Path(__file__).parents[2] / "docs" / "lightning.md"

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from locsymp.runs.summarize import summarize
+    from locsymp.runs.sweeps.summarize import summarize
 
     summarize(args.folder)
     return 0

@@ -14,7 +14,7 @@ from omegaconf import OmegaConf
 
 from locsymp.defaults import CONF
 from locsymp.errors import InputError, Interrupted
-from locsymp.runs.forkserver import start_fork_server
+from locsymp.runs.sweeps.forkserver import start_fork_server
 
 
 def main(argv: list[str]) -> int:
@@ -23,10 +23,9 @@ def main(argv: list[str]) -> int:
         start_fork_server()  # now, so that it imports while the jobs are planned
 
     from locsymp.runs import console
-    from locsymp.runs.command import TYPED
     from locsymp.runs.hooks import Ending
-    from locsymp.runs.mistakes import JobFailed
-    from locsymp.runs.signals import exit_code
+    from locsymp.runs.job import JobFailed
+    from locsymp.runs.stopping import TYPED, exit_code
 
     TYPED.set(argv)
     try:
@@ -74,11 +73,11 @@ def _parser() -> argparse.ArgumentParser:
 
 def _carry_out(argv: list[str], args: argparse.Namespace) -> None:
     from locsymp.backends.targets import importable
-    from locsymp.runs.compose import without_hydra
-    from locsymp.runs.grid import expand
-    from locsymp.runs.keys import refuse_unread_keys
-    from locsymp.runs.overrides import admitted
-    from locsymp.runs.search_path import config_loader
+    from locsymp.runs.config.compose import without_hydra
+    from locsymp.runs.config.grid import expand
+    from locsymp.runs.config.keys import refuse_unread_keys
+    from locsymp.runs.config.overrides import admitted
+    from locsymp.runs.config.search_path import config_loader
 
     flags = [word for word in argv if word not in args.overrides]
     main_folder = _folder("--config-path", args.config_path, Path(sys.argv[0]).parent) or CONF
@@ -113,8 +112,8 @@ def _carry_out(argv: list[str], args: argparse.Namespace) -> None:
 
 
 def _hydra_main(main_folder: Path, words: list[str]) -> None:
-    from locsymp.runs.mistakes import explained
-    from locsymp.runs.search_path import VERSION_BASE, searching
+    from locsymp.runs.config.mistakes import explained
+    from locsymp.runs.config.search_path import VERSION_BASE, searching
     from locsymp.runs.train import train
 
     application = hydra.main(str(CONF), "config", VERSION_BASE)(train)

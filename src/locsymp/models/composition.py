@@ -54,6 +54,7 @@ class Composition(Network):
     """
 
     is_symmetric = True
+    _format_version = 4
 
     def __init__(
         self,

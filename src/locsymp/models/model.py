@@ -14,11 +14,13 @@ from locsymp.data.scaling import Scaling
 from locsymp.errors import InputError, TrustWarning
 from locsymp.models.composition import Composition
 from locsymp.models.drive import Drive
+from locsymp.models.saving import contents
 from locsymp.models.signal import Signal
 from locsymp.models.timeline import states_at
 from locsymp.models.uncertainty import Weights, sample
 from locsymp.networks.flow import Flow, can_look_at, gradients_for, is_traced, like
 from locsymp.networks.network import Network
+from locsymp.networks.saving import Contents
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,10 +55,8 @@ class Model(Flow):
         super().__init__(network.n)
         self.network, self.takes_step = network, network.takes_step
         self.tau, self.coverage, self.time_name = tau, coverage, time_name
-        self.drive, self.positions_only = (
-            drive if drive and drive.size else Drive.nameless(network.conditions),
-            positions_only,
-        )
+        self.drive = drive if drive and drive.size else Drive.nameless(network.conditions)
+        self.positions_only = positions_only
         self.noise: np.ndarray | None = None  # of each column of the training data, where it showed
         self.metrics: dict[str, Any] = {}  # set by training, and stored without the timings
         self.names = tuple(names) or tuple(f"y{column + 1}" for column in range(self.n))
@@ -129,6 +129,13 @@ class Model(Flow):
         from locsymp.models.assimilation import assimilate
 
         return assimilate(self, rows, times, inputs)
+
+    def _contents(self) -> Contents:
+        return contents(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What the pickle of an older release lacks is as in a new model."""
+        super().__setstate__(vars(Model(state["_modules"]["network"])) | state)
 
     def _advance(self, y: Tensor, h: Tensor) -> Tensor:
         return self._step(y, h, forward=True)

@@ -1,7 +1,6 @@
-"""Model files: safetensors, with one JSON document as metadata and no pickle."""
+"""Reading model files, which `Flow.save` writes."""
 
 import copy
-import hashlib
 import json
 import os
 from pathlib import Path
@@ -12,7 +11,6 @@ import safetensors.numpy
 import torch
 from torch import nn
 
-from locsymp.atomic import replacing
 from locsymp.data.coverage import Coverage
 from locsymp.data.scaling import Scaling
 from locsymp.errors import InputError
@@ -22,8 +20,9 @@ from locsymp.models.drive import Drive, Input
 from locsymp.models.model import Model
 from locsymp.networks.catalogue import build
 from locsymp.networks.custom import CustomNetwork
+from locsymp.networks.saving import Contents
 
-FORMAT_VERSION = 4  # a file has the lowest version that can hold it, so older releases read what they can
+FORMAT_VERSION = 4
 
 _SIGNS_OF_DAMAGE = (
     safetensors.SafetensorError,
@@ -40,12 +39,6 @@ OwnNetwork = nn.Module | type[nn.Module] | None
 
 class NeedsItsClass(InputError):
     """The file holds a network of the user's own."""
-
-
-def save(flow: Any, path: str | os.PathLike[str]) -> None:
-    content = encode(flow if isinstance(flow, Model) else Model(flow, tau=flow.tau))
-    with replacing(path) as draft:
-        draft.write_bytes(content)
 
 
 def load(path: str | os.PathLike[str], network: OwnNetwork = None) -> Model:
@@ -69,46 +62,7 @@ def read_file(path: str | os.PathLike[str]) -> bytes:
 
 
 def encode(model: Model) -> bytes:
-    network = model.network
-    arrays = {
-        f"network.{name}": (value.double() if value.is_floating_point() else value).numpy(force=True)
-        for name, value in network.state_dict().items()
-    }
-    arrays |= {"offset": model.scaling.offset, "scale": model.scaling.scale}
-    if model.coverage:
-        arrays["landmarks"] = model.coverage.landmarks
-    if model.noise is not None:
-        arrays["noise"] = model.noise
-    if model.uncertainty is not None:
-        arrays["uncertainty"] = np.asarray(model.uncertainty, float)
-    arrays = {name: np.asarray(array, order="C") for name, array in arrays.items()}
-    about = {
-        "format_version": 1,
-        "network": network.name,
-        "settings": network.settings,
-        "time_scale": model.scaling.time_scale,
-        "tau": model.tau,
-        "names": model.names,
-        "time_name": model.time_name,
-        "angles": sorted(model.angles.items()),
-        "steps": model.coverage.steps if model.coverage else None,
-        "keeps": model.keeps,
-        "metrics": _lasting(model.metrics),
-    }
-    if isinstance(network, CustomNetwork):
-        about |= {"format_version": 2, "class": type(network.module).__name__}
-    if model.positions_only:
-        about |= {"format_version": 3, "positions_only": True}
-    if isinstance(network, Composition) or model.drive.size:
-        about |= {"format_version": 4, **model.drive._asdict()}
-    metadata = {"locsymp": json.dumps(about | {"sha256": _digest(about, arrays)})}
-    return safetensors.numpy.save(arrays, metadata)
-
-
-def _lasting(metrics: dict[str, Any]) -> dict[str, Any]:
-    """In JSON's types, and without the timings, since a seed must give the same file."""
-    kept = {name: value for name, value in metrics.items() if not str(name).endswith("seconds")}
-    return json.loads(json.dumps(kept, default=lambda each: getattr(each, "tolist", each.__str__)()))
+    return model._contents().encoded()
 
 
 def decode(content: bytes, source: object, network: OwnNetwork = None) -> Model:
@@ -123,7 +77,7 @@ def decode(content: bytes, source: object, network: OwnNetwork = None) -> Model:
                 f"{source} has format version {about['format_version']}, which is newer than this locsymp "
                 f"reads ({FORMAT_VERSION}). Upgrade locsymp."
             )
-        if about.pop("sha256") != _digest(about, arrays):
+        if about.pop("sha256") != Contents(about, arrays).digest():
             raise ValueError("its checksum does not match")
         return _assemble(about, arrays, source, network)
     except InputError:
@@ -162,7 +116,11 @@ def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], source: obje
     coverage = Coverage(arrays["landmarks"], tuple(about["steps"]), tuple(angles)) if about["steps"] else None
     drive = Drive(tuple(Input(*each) for each in about.get("inputs", ())), about.get("period"))
     drive = drive._replace(time=tuple(about["time"])) if about.get("time") else drive
-    if not isinstance(network, Composition) and network.conditions != drive.condition_count:
+    if (
+        "inputs" in about
+        and not isinstance(network, Composition)
+        and network.conditions != drive.condition_count
+    ):
         raise ValueError("its network does not match its inputs")
     described = about["tau"], about["names"], about["time_name"], angles, coverage
     model = Model(network, scaling, *described, drive, about.get("positions_only", False))
@@ -189,8 +147,3 @@ def _custom(about: dict[str, Any], weights: dict[str, Any], source: object, own:
             f"({' '.join(str(error).split())}). Hand in an instance like the one that was trained."
         ) from error
     return network
-
-
-def _digest(about: dict[str, Any], arrays: dict[str, np.ndarray]) -> str:
-    parts = [json.dumps(about, sort_keys=True).encode(), *(arrays[name].tobytes() for name in sorted(arrays))]
-    return hashlib.sha256(b"".join(parts)).hexdigest()

@@ -1,1 +1,5 @@
-"""The networks as torch modules, and a trained model in the user's units."""
+"""The neural architectures, as torch modules."""
+
+from locsymp.moved import keep_old_names
+
+keep_old_names(__name__)

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from locsymp.errors import InputError
 from locsymp.networks.network import Network
+from locsymp.networks.saving import Contents
 
 _CONTRACT = (
     "forward(y, h) takes states y (B, n) and steps h (B, 1), and returns the next states (B, n). "
@@ -19,6 +20,7 @@ class CustomNetwork(Network):
     """Any `module` with forward(y, h), as a Network. `settings` are what its class was called with."""
 
     name = "custom"
+    _format_version = 2
 
     def __init__(self, module: nn.Module, n: int, settings: dict[str, Any] | None = None) -> None:
         super().__init__(n, (settings or {}).get("conditions", 0))
@@ -28,6 +30,11 @@ class CustomNetwork(Network):
         for declared in "preserves_volume", "is_symplectic", "is_symmetric":
             setattr(self, declared, bool(getattr(module, declared, False)))
         self._try_out()
+
+    def _contents(self) -> Contents:
+        contents = super()._contents()
+        contents.about["class"] = type(self.module).__name__
+        return contents
 
     def _advance(self, y: Tensor, h: Tensor) -> Tensor:
         return self._on_rows(self.module, y, h)

@@ -8,8 +8,10 @@ import torch
 from torch import Tensor, nn
 from torch.overrides import has_torch_function
 
+from locsymp.atomic import replacing
 from locsymp.data.matching import by_name
 from locsymp.errors import InputError, whole_number
+from locsymp.networks.saving import Contents
 
 LARGEST_ROLLOUT_BYTES = 2**34
 
@@ -84,9 +86,12 @@ class Flow(nn.Module):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, which `locsymp.load` reads."""
-        from locsymp.models.storage import save
+        content = self._contents().encoded()
+        with replacing(path) as draft:
+            draft.write_bytes(content)
 
-        save(self, path)
+    def _contents(self) -> Contents:
+        raise NotImplementedError
 
     def _advance(self, y: Tensor, h: Tensor) -> Tensor:
         raise NotImplementedError

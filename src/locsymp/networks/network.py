@@ -15,6 +15,7 @@ from torch.nn.utils import parameters_to_vector
 from locsymp.errors import InputError, whole_number
 from locsymp.kernels.program import NONE, Instruction, Program
 from locsymp.networks.flow import Flow, is_traced
+from locsymp.networks.saving import Contents
 
 Offsets = Callable[[Tensor | None], int]
 Schedule = list[tuple[int, float]]  # which shear, and for what fraction of the step
@@ -33,6 +34,7 @@ class Network(Flow):
     follows_a_field = False  # so closely that any shorter step is as good as the training step
     is_map = False  # so that nothing lies between its steps
     conditions = 0
+    _format_version = 1  # the lowest that can hold it
 
     def __init__(self, n: int, conditions: int = 0, **settings: Any) -> None:
         super().__init__(n)
@@ -69,6 +71,30 @@ class Network(Flow):
     def program(self) -> Program | None:
         """This network for the compiled back end, if that can run it."""
         return None
+
+    def _contents(self) -> Contents:
+        """Those of a model that has seen no data, and so works in the user's units."""
+        arrays = {
+            f"network.{name}": (value.double() if value.is_floating_point() else value).numpy(force=True)
+            for name, value in self.state_dict().items()
+        }
+        about = {
+            "format_version": 4 if self.conditions else self._format_version,
+            "network": self.name,
+            "settings": self.settings,
+            "time_scale": 1.0,
+            "tau": self.tau,
+            "names": [f"y{column + 1}" for column in range(self.n)],
+            "time_name": "t",
+            "angles": [(column, 2 * np.pi) for column in sorted(self.settings.get("angles", ()))],
+            "steps": None,
+            "keeps": self.keeps,
+        }
+        return Contents(about, arrays | {"offset": np.zeros(self.n), "scale": np.ones(self.n)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What was compiled is made again, as the pickle may be from another release."""
+        super().__setstate__({name: x for name, x in state.items() if name not in ("program", "runner")})
 
     def _drive(
         self, y: Tensor, steps: Tensor, inputs: Any, start_time: Any, from_the_end: bool = False

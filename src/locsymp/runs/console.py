@@ -29,10 +29,6 @@ def table(rows: Iterable[Sequence[str]]) -> None:
         say("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
 
 
-def stopped(command: str) -> None:
-    say(f"Stopped. Resume with:\n  {command}", "bold", error=True)
-
-
 class Bar:
     """A progress bar on a terminal; in a log, a line now and then."""
 

@@ -9,9 +9,10 @@ from omegaconf import DictConfig
 
 from locsymp.errors import InputError, Interrupted
 from locsymp.runs import console
+from locsymp.runs.config.mistakes import explained
+from locsymp.runs.config.overrides import RUN_DIR, is_grid
 from locsymp.runs.folder import RECORD, locked
-from locsymp.runs.mistakes import JobFailed, explained
-from locsymp.runs.overrides import RUN_DIR, is_grid
+from locsymp.runs.job import JobFailed
 from locsymp.runs.traces import Traces, error_of
 
 
@@ -40,7 +41,7 @@ class Hooks(Callback):
         """Our own sweeper writes the summary itself, also when jobs have failed."""
         folder = Path(config.hydra.sweep.dir)
         if not is_grid(config) and any(folder.rglob(RECORD)):
-            from locsymp.runs.summarize import summarize
+            from locsymp.runs.sweeps.summarize import summarize
 
             summarize(folder)
             console.say(f"Sweep folder: {folder}", "bold")

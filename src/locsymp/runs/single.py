@@ -1,42 +1,18 @@
-"""What one run in the foreground shows, and how it stops."""
+"""What one run in the foreground shows."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from locsymp.errors import Interrupted
 from locsymp.reporting import law
 from locsymp.reporting.headline import headline
 from locsymp.reporting.meanings import STRUCTURE, meaning
 from locsymp.reporting.page import readable
 from locsymp.runs import console
 from locsymp.runs.folder import RunFolder
-from locsymp.runs.signals import on_stop
 
 MOST_LINES = 70  # of a law
-
-
-class _Stop(BaseException):
-    """Passes through `except Exception`, as KeyboardInterrupt does."""
-
-    def __init__(self, signal_number: int) -> None:
-        self.signal_number = signal_number
-
-
-def _stop(signal_number: int) -> None:
-    raise _Stop(signal_number)
-
-
-@contextmanager
-def stoppable(command: str) -> Iterator[None]:
-    """A signal ends the block with `Interrupted`, whether or not training has begun."""
-    try:
-        with on_stop(_stop):
-            yield
-    except (Interrupted, _Stop) as stop:
-        console.stopped(command)
-        raise Interrupted(stop.signal_number) from None
 
 
 @contextmanager

@@ -13,13 +13,11 @@ from omegaconf import DictConfig
 
 from locsymp.errors import InputError, Interrupted
 from locsymp.runs import single
-from locsymp.runs.command import resuming
-from locsymp.runs.compose import own_folders, plain
+from locsymp.runs.config.compose import own_folders, plain
+from locsymp.runs.config.overrides import RUN_DIR
 from locsymp.runs.folder import RunFolder
-from locsymp.runs.job import Job, fingerprint
-from locsymp.runs.mistakes import JobFailed
-from locsymp.runs.objective import objective, objective_names
-from locsymp.runs.overrides import RUN_DIR
+from locsymp.runs.job import Job, JobFailed, fingerprint, objective, objective_names
+from locsymp.runs.stopping import resuming, stoppable
 
 if TYPE_CHECKING:
     from locsymp.runs.execute import Run
@@ -66,7 +64,7 @@ def in_one_thread(settings: dict[str, Any]) -> dict[str, Any]:
 
 def _alone(settings: dict[str, Any], folder: RunFolder) -> None:
     command = resuming(RUN_DIR, folder.path)
-    with single.stoppable(command):
+    with stoppable(command):
         job = _job(settings, command)
         folder.refuse_unless_for(job)
         single.say_if_finished(folder)

@@ -27,10 +27,11 @@ from locsymp.systems import build_system, sample
 class PairsDataModule(LightningDataModule):
     """Batches of `data` in the user's units. Without a `batch_size`, all the pairs are one batch."""
 
+    hold: list[bool] | None = None  # a trained model's, which the module sets
+
     def __init__(self, data: Dataset, batch_size: int | None = None, seed: int = 0) -> None:
         super().__init__()
         self.data, self.seed = data, seed
-        self.hold: list[bool] | None = None  # a trained model's, which the module sets
         self.batch_size = None if batch_size is None else whole_number("batch_size", batch_size)
 
     @property

@@ -15,8 +15,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from locsymp.defaults import CONF
 from locsymp.errors import InputError
-from locsymp.runs.keys import refuse_unread_keys, unknown_key
-from locsymp.runs.mistakes import explained, refuse_shadowed
+from locsymp.runs.config.keys import refuse_unread_keys, unknown_key
+from locsymp.runs.config.mistakes import explained, refuse_shadowed
 
 
 class Composer:

@@ -18,7 +18,7 @@ def start_fork_server() -> None:
     """Return at once, while the server imports. Call from the main thread; a second call does nothing."""
     if not HAS_FORK_SERVER:
         return
-    forkserver.set_forkserver_preload(["locsymp.runs.in_fork_server"])
+    forkserver.set_forkserver_preload(["locsymp.runs.sweeps.in_fork_server"])
     # Inherited, so that Ctrl-C during the imports brings no traceback.
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:

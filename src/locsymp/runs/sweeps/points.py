@@ -9,12 +9,12 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import env_override
 from omegaconf import DictConfig, OmegaConf
 
-from locsymp.runs.compose import Composer, plain, without_hydra
+from locsymp.runs.config.compose import Composer, plain, without_hydra
+from locsymp.runs.config.mistakes import explained
+from locsymp.runs.config.overrides import literal
+from locsymp.runs.config.search_path import BY_SETTINGS
 from locsymp.runs.folder import OWN_FOLDER
-from locsymp.runs.mistakes import explained
-from locsymp.runs.objective import objective_names
-from locsymp.runs.overrides import literal
-from locsymp.runs.search_path import BY_SETTINGS
+from locsymp.runs.job import objective_names
 
 
 @dataclass(frozen=True)

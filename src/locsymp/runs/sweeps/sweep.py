@@ -13,23 +13,22 @@ from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
 from locsymp.atomic import replacing
-from locsymp.errors import InputError, Interrupted
+from locsymp.errors import InputError
 from locsymp.runs import console
-from locsymp.runs.command import resuming
-from locsymp.runs.compose import Composer, own_folders
+from locsymp.runs.config.compose import Composer, own_folders
+from locsymp.runs.config.grid import expand
+from locsymp.runs.config.mistakes import explained
+from locsymp.runs.config.overrides import SWEEP_DIR
 from locsymp.runs.folder import FORMAT, LOCK, RECORD, SWEEP_RECORD, RunFolder, locked, read_record, write_json
-from locsymp.runs.grid import expand
-from locsymp.runs.launch import Workers
-from locsymp.runs.mistakes import JobFailed, explained
-from locsymp.runs.objective import objective
-from locsymp.runs.overrides import SWEEP_DIR
-from locsymp.runs.plan import Plan, plan
-from locsymp.runs.points import Point, Points
-from locsymp.runs.queue import Queue
-from locsymp.runs.signals import exit_code, on_stop
-from locsymp.runs.summarize import summarize
+from locsymp.runs.job import JobFailed, objective
+from locsymp.runs.stopping import exit_code, on_stop, resuming, stopped
+from locsymp.runs.sweeps.launch import Workers
+from locsymp.runs.sweeps.plan import Plan, plan
+from locsymp.runs.sweeps.points import Point, Points
+from locsymp.runs.sweeps.queue import Queue
+from locsymp.runs.sweeps.summarize import summarize
+from locsymp.runs.sweeps.worker import STOPPED, Worker
 from locsymp.runs.train import in_one_thread
-from locsymp.runs.worker import STOPPED, Worker
 
 NOT_STARTED = "It was not started, since the workers were ended."
 MULTIRUN = "multirun.yaml"
@@ -133,8 +132,7 @@ class Sweep:
         self._record(planned)
         if signal_number:
             _list_failures(planned)
-            console.stopped(self._command)
-            raise Interrupted(signal_number)
+            raise stopped(self._command, signal_number)
 
     def _record(self, planned: Plan) -> None:
         self._failures |= {name: planned.failures.get(name) for name in planned.entries}

@@ -15,10 +15,6 @@ from locsymp.errors import InputError, one_of
 _COMPOSING = (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, OSError)
 
 
-class JobFailed(Exception):
-    """A job had good input, and still no result."""
-
-
 @contextmanager
 def explained(override: str | None = None, kinds: tuple[type[Exception], ...] = _COMPOSING) -> Iterator[None]:
     """Raise what goes wrong in Hydra as an InputError."""

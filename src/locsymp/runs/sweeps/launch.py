@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import Future, ProcessPoolExecutor, wait
 from copy import deepcopy
 from dataclasses import replace
 from itertools import count
@@ -17,10 +17,10 @@ from hydra.core.utils import env_override
 from omegaconf import DictConfig
 
 from locsymp.errors import InputError, whole_number
-from locsymp.runs import console, submitting
-from locsymp.runs.forkserver import ONE_THREAD, PROCESSES, start_fork_server
-from locsymp.runs.gpus import gpu_shares
-from locsymp.runs.worker import Worker, serve
+from locsymp.runs import console
+from locsymp.runs.sweeps import submitting
+from locsymp.runs.sweeps.forkserver import ONE_THREAD, PROCESSES, start_fork_server
+from locsymp.runs.sweeps.worker import Worker, serve
 
 DIED = "Its process died: it was killed, or ran out of memory or time."
 _HERE = ("WorkerLauncher", "JoblibLauncher", "BasicLauncher")
@@ -115,3 +115,26 @@ def _in_background(function: Callable[..., None], *arguments: Any) -> Future[Non
 
     threading.Thread(target=call, daemon=True).start()
     return future
+
+
+def gpu_shares(trainers: Sequence[Mapping[str, Any]]) -> list[str]:
+    """CUDA_VISIBLE_DEVICES for each of as many workers as fit. Empty if no GPU is wanted or found."""
+    if all(trainer["accelerator"] == "cpu" for trainer in trainers) or not (count := count_gpus()):
+        return []
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    gpus = (visible.split(",") if visible else list(map(str, range(count))))[:count]
+    picks_its_own = any(isinstance(trainer.get("devices"), list) for trainer in trainers)
+    return [",".join(gpus)] if picks_its_own else gpus
+
+
+def count_gpus() -> int:
+    """In another process: the sweep's own has no torch, and the fork server must not touch CUDA."""
+    start_fork_server()
+    with ProcessPoolExecutor(1, PROCESSES) as pool:
+        return pool.submit(_count).result()
+
+
+def _count() -> int:
+    import torch
+
+    return torch.cuda.device_count()

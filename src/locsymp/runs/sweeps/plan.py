@@ -14,8 +14,8 @@ from locsymp.errors import InputError
 from locsymp.reporting.settings import canonical, flatten, shown
 from locsymp.runs.folder import RECORD, RunFolder
 from locsymp.runs.job import Job, fingerprint
-from locsymp.runs.points import Point
-from locsymp.runs.queue import Entry
+from locsymp.runs.sweeps.points import Point
+from locsymp.runs.sweeps.queue import Entry
 
 LONGEST_NAME = 120
 

@@ -21,10 +21,10 @@ from omegaconf import DictConfig, OmegaConf
 
 from locsymp.atomic import replacing
 from locsymp.errors import InputError, Interrupted
-from locsymp.runs.mistakes import JobFailed
-from locsymp.runs.overrides import SWEEP_DIR, literal
-from locsymp.runs.points import Points
-from locsymp.runs.queue import Entry, Queue
+from locsymp.runs.config.overrides import SWEEP_DIR, literal
+from locsymp.runs.job import JobFailed
+from locsymp.runs.sweeps.points import Points
+from locsymp.runs.sweeps.queue import Entry, Queue
 from locsymp.runs.traces import Traces, error_of
 from locsymp.runs.train import Assignment
 

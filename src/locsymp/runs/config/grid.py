@@ -6,9 +6,9 @@ from math import prod
 from typing import Any
 
 from locsymp.errors import InputError
-from locsymp.runs.compose import Composer, without_hydra
-from locsymp.runs.keys import unknown_key
-from locsymp.runs.mistakes import explained
+from locsymp.runs.config.compose import Composer, without_hydra
+from locsymp.runs.config.keys import unknown_key
+from locsymp.runs.config.mistakes import explained
 
 MOST_JOBS = 100_000
 

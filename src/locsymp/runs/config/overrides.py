@@ -11,8 +11,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from locsymp.errors import InputError
-from locsymp.runs.compose import Composer
-from locsymp.runs.grid import first_groups
+from locsymp.runs.config.compose import Composer
+from locsymp.runs.config.grid import first_groups
 
 FOLDER_KEYS = RUN_DIR, SWEEP_DIR = "hydra.run.dir", "hydra.sweep.dir"
 

@@ -10,8 +10,8 @@ from hydra.experimental.callback import Callback
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
-from locsymp.runs.overrides import literal
-from locsymp.runs.worker import Worker
+from locsymp.runs.config.overrides import literal
+from locsymp.runs.sweeps.worker import Worker
 
 _SUBMITTED = "_submitted.pkl"
 

@@ -4,8 +4,8 @@ import atexit
 import os
 
 import locsymp.runs.preload
-import locsymp.runs.worker  # noqa: F401
-from locsymp.runs.forkserver import IS_SERVER
+import locsymp.runs.sweeps.worker  # noqa: F401
+from locsymp.runs.sweeps.forkserver import IS_SERVER
 
 # The server has nothing to save, and taking all these modules apart takes a third of a second.
 if os.environ.pop(IS_SERVER, None):

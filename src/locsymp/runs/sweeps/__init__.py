@@ -1,0 +1,1 @@
+"""Many runs: planning their folders, the queue and its workers, and the summary."""
