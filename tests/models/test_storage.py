@@ -12,6 +12,7 @@ from locsymp import InputError, load
 from locsymp.models import storage
 from locsymp.models.model import Model
 from locsymp.networks.catalogue import NETWORKS, build, settings_of
+from locsymp.networks.saving import Contents
 from tests.models.laws import law
 from tests.models.plans import KINDS, UNITS, composition, oscillator, pendulum
 from tests.networks.support import randomised, states, step_for
@@ -165,7 +166,7 @@ def rewritten(content, entry, value):
     homes = about, settings, settings.get("plan", {})
     home = next((each for each in homes if entry in each), arrays)
     home[entry] = np.array(value, float) if home is arrays else value
-    about["sha256"] = storage._digest(about, arrays)
+    about["sha256"] = Contents(about, arrays).digest()
     return safetensors.numpy.save(arrays, {"locsymp": json.dumps(about)})
 
 
