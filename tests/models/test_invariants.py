@@ -84,3 +84,8 @@ def test_larger_laws_keep_what_is_found(make, count):
     rates = np.array(sympy.lambdify(symbols, list(exact.equations().values()))(*state))
     before, after = (sympy.lambdify(symbols, found)(*state + h * rates) for h in (-1e-6, 1e-6))
     assert after == pytest.approx(before, abs=1e-11)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_weights_that_are_off_by_a_twentieth_still_give_all_invariants(seed):
+    assert len(law(VORTICES, 0.05, seed, centre=2.5).invariants()) == 4

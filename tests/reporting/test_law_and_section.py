@@ -48,6 +48,10 @@ def test_a_law_is_stated_with_its_verdict_errors_lagrangian_and_constants():
     ]
 
 
+def test_an_invariant_is_not_named_as_a_variable_is():
+    assert list(law.statement(laws.law({"I1": "I2", "I2": "-I1"})).invariants) == ["K1"]
+
+
 def test_coupled_equations_are_left_unsolved_and_inner_numbers_have_errors():
     assert "du/dt + 0.5*cos(a - b)*dv/dt" in law.as_text(law.statement(laws.arms()))
     text = law.as_text(law.statement(laws.law({"x": "v", "v": "exp(-k * x)"}, 0.01, k=5.0)))

@@ -82,7 +82,7 @@ class _Past:
 
     def __init__(self, model: "Model", rows: np.ndarray, times: np.ndarray, inputs: Any) -> None:
         assert model.tau
-        count = min(most_rows(model.n), np.count_nonzero(times[-1] - times <= MOST_STEPS * model.tau))
+        count = min(most_rows(model.n), int(np.sum(times[-1] - times <= MOST_STEPS * model.tau)))
         rows, times = rows[-count:], times[-count:]
         if (seen := np.isfinite(rows).sum()) < model.n:
             raise InputError(
@@ -172,7 +172,7 @@ class _Past:
         model, record, half = self.model, self.record, self.model.n // 2
         times, is_seen = np.cumsum(record.steps) - record.steps, record.seen.any(axis=0)
         landmarks = model.coverage.landmarks if model.coverage else np.zeros((1, model.n))
-        has_values, states = record.seen.any(axis=1), np.tile(landmarks.mean(axis=0), (len(record), 1))
+        has_values, states = record.seen.sum(axis=1) > 0, np.tile(landmarks.mean(axis=0), (len(record), 1))
         for column in np.flatnonzero(is_seen):
             seen = record.seen[:, column]
             states[:, column] = np.interp(times, times[seen], record.values[seen, column])
@@ -199,7 +199,9 @@ class _Past:
         places = np.arange(len(is_open))
         waited = places - np.maximum.accumulate(places * ~is_open.any(axis=1))
         for rows in (np.flatnonzero(waited == each) for each in range(1, waited.max() + 1)):
-            reached = self._reached(np.vstack(guesses[:, rows - 1]), np.tile(rows - 1, len(guesses)))
+            reached = self._reached(
+                guesses[:, rows - 1].reshape(-1, self.model.n), np.tile(rows - 1, len(guesses))
+            )
             reached = reached.reshape(len(guesses), len(rows), -1)
             guesses[:, rows] = np.where(is_open[rows] & np.isfinite(reached), reached, guesses[:, rows])
         return guesses

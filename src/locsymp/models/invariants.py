@@ -26,7 +26,8 @@ CHANCE = 1e-4  # that the test refuses a true invariant, if the uncertainty is r
 MOST_SHAPES = 800  # the work grows as their cube
 FAR = 12  # spreads; monomials about an origin further from the data would be nearly equal
 DIRECTIONS = 4  # at each state; a single one is now and then nearly across a gradient
-ITERATIONS = 8  # Gauss-Newton's steps double the digits
+ITERATIONS = 12  # most take 4
+PENALTY = 30  # how many standard errors the weights may move to remove a drift, in one iteration
 
 _INTEGRALS = {
     sympy.sin: sympy.cos,
@@ -170,7 +171,7 @@ class _Problem:
         rates = self.along(tabulated(self.law.plan.rates, self.states, theta) / self.speeds)
         slopes = tabulated(self.slopes, self.states, theta) / self.speeds if len(z) else np.zeros(0)
         drift = rates @ self.basis
-        return _Law(z, rates, drift, drift.T @ drift, slopes)
+        return _Law(z, rates, drift, drift.T @ drift, np.nan_to_num(slopes, posinf=0, neginf=0))
 
     def nearest_law(self) -> tuple["_Law", np.ndarray]:
         """The law within the uncertainty that keeps the most, and all that it keeps (K', m)."""
@@ -199,13 +200,15 @@ class _Problem:
     def _keeping(self, start: "_Law", kept: np.ndarray, rank: int) -> tuple["_Law", int] | None:
         """The nearest law that keeps about these, and how many conditions it meets; `start` met `rank`.
 
-        Gauss-Newton on |drift|² / ε² + |z|² + |change of H|², with that change projected out.
+        Gauss-Newton on |drift|² / ε² + |z|² + |change of H|², with that change projected out. This ε
+        falls with the drift. A small one at once leads to the law whose weights are all 0.
         """
-        law, epsilon = start, KEPT / 10
+        law = start
         columns, indices = np.transpose(self.entries)
         for _ in range(ITERATIONS):
             kept = np.linalg.qr(kept)[0]
             drift, free = law.drift @ kept, np.eye(len(kept)) - kept @ kept.T
+            epsilon = max(KEPT, np.linalg.norm(drift)) / PENALTY
             by_weight = self.gradients_of(self.basis @ kept)[:, columns] * law.slopes[..., None]
             both = np.dstack([by_weight.mT @ self.spread[indices], drift])  # (M, m, k + 1)
             gram = free @ law.gram @ free + kept @ kept.T + epsilon**2 * np.eye(len(kept))

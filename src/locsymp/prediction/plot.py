@@ -48,7 +48,7 @@ class Sketch:
                 each.set_title(model.names[column])
                 each.set_xlabel(model.time_name)
             if bands:
-                axes[0].legend(loc="upper left")
+                axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1))
 
     def _bands(self, starts: int) -> tuple[np.ndarray, np.ndarray] | None:
         """Their times, and limits (2, T, starts, n). They end where the work would get long."""

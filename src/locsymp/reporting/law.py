@@ -1,6 +1,7 @@
 """What a run says of its law: the equations, the Lagrangian, the constants and the conserved quantities."""
 
 import math
+import string
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -65,7 +66,9 @@ def statement(model: "Model") -> Statement | None:
         Equation(alone(Symbol(name)), [Term(False, (shown := Rounded.of(*each)).text, shown.mathml(False))])
         for name, each in model.constants.items()
     ]
-    invariants = {f"I{count}": each for count, each in enumerate(model.invariants(), 1)}
+    taken = {name.rstrip(string.digits) for name in (*model.names, *model.constants)}
+    letter = min("IKQC", key=taken.__contains__)
+    invariants = {f"{letter}{count}": each for count, each in enumerate(model.invariants(), 1)}
     digits = _digits(law.weights, DIGITS)
     conserved = [
         Equation(
