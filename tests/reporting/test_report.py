@@ -25,6 +25,8 @@ SHORT = "evaluation.steps=30", "data.N=20", "data.M=8"
 
 
 class Undriven(ClosedForm):
+    noise = None
+
     def follow(self, start, steps, **_drive):
         return super().follow(start, steps)
 

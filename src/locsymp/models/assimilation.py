@@ -170,7 +170,7 @@ class _Past:
     def _guesses(self) -> np.ndarray:
         """(G, T, n): the measured values, joined up. A variable with none is a rate, or else unknown."""
         model, record, half = self.model, self.record, self.model.n // 2
-        times, is_seen = np.cumsum(record.steps) - record.steps, record.seen.any(axis=0)
+        times, is_seen = np.cumsum(record.steps) - record.steps, record.seen.sum(axis=0) > 0
         landmarks = model.coverage.landmarks if model.coverage else np.zeros((1, model.n))
         has_values, states = record.seen.sum(axis=1) > 0, np.tile(landmarks.mean(axis=0), (len(record), 1))
         for column in np.flatnonzero(is_seen):

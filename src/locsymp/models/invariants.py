@@ -208,7 +208,7 @@ class _Problem:
         for _ in range(ITERATIONS):
             kept = np.linalg.qr(kept)[0]
             drift, free = law.drift @ kept, np.eye(len(kept)) - kept @ kept.T
-            epsilon = max(KEPT, np.linalg.norm(drift)) / PENALTY
+            epsilon = max(KEPT, float(np.linalg.norm(drift))) / PENALTY
             by_weight = self.gradients_of(self.basis @ kept)[:, columns] * law.slopes[..., None]
             both = np.dstack([by_weight.mT @ self.spread[indices], drift])  # (M, m, k + 1)
             gram = free @ law.gram @ free + kept @ kept.T + epsilon**2 * np.eye(len(kept))

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import torch
 
 from locsymp.errors import InputError, TrustWarning, whole_number
 from locsymp.formulas.formula import Formula, Values, in_order, number, weight
@@ -71,7 +70,7 @@ def sample(model: "Model", seed: int) -> "Model":
     drawn, network = copy.copy(model), copy.copy(model.network)
     theta = network.get_parameter("theta")
     change = theta.new_tensor(model.uncertainty @ rng.standard_normal(model.uncertainty.shape[1]))
-    network._parameters = {"theta": torch.nn.Parameter(theta.detach() + change, theta.requires_grad)}
+    network._parameters = {"theta": type(theta)(theta.detach() + change, theta.requires_grad)}
     drawn._modules, drawn.metrics = {"network": network}, dict(model.metrics)
     for module in drawn, network:
         module._buffers = dict(module._buffers)
