@@ -14,9 +14,14 @@ import numpy as np
 import pytest
 import torch
 from hydra.utils import get_object
+from omegaconf import OmegaConf
 
 import locsymp
 from locsymp.moved import MOVED
+from locsymp.runs.config.compose import plain
+from locsymp.runs.job import Job
+from locsymp.training.train import check
+from tests.systems.support import configure, prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::locsymp.TrustWarning")
 RELEASES = sorted((Path(__file__).parent / "stored").iterdir())
@@ -51,6 +56,14 @@ def test_what_torch_and_joblib_saved_is_a_whole_model_of_today(folder, tmp_path)
         assert all(hasattr(model, name) for name in vars(loaded))
         assert model.equations() == loaded.equations()
         np.testing.assert_allclose(model.at([1, 0], [0.35]), loaded.at([1, 0], [0.35]))
+
+
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
+@pytest.mark.parametrize(("name", "words"), [("default", ()), ("file", ("system=file", "data.path=a.csv"))])
+def test_a_saved_config_is_accepted_and_names_the_same_run(folder, name, words):
+    saved = plain(OmegaConf.load(folder / f"{name}.yaml"))
+    assert Job(saved, None).identity() == Job(configure(*words), None).identity()
+    check(saved, prepare()[2])
 
 
 def test_every_old_name_leads_to_its_module():

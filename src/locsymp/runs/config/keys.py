@@ -13,12 +13,6 @@ from locsymp.defaults import CONF
 from locsymp.errors import InputError, one_of
 from locsymp.reporting.settings import flatten
 
-# Configs that were written before these keys existed still work.
-_OPTIONAL = (
-    *("start", "objective", "model.terms", "model.pairs", "model.friction", "model.density"),
-    *("data.inputs", "data.hold", "data.period", "data.positions_only", "data.outliers", "data.bodies"),
-)
-
 
 def unknown_key(key: str, config: DictConfig) -> InputError:
     settings = cast(dict, OmegaConf.to_container(config))
@@ -59,9 +53,15 @@ def refuse_unread_keys(config: Mapping[str, Any]) -> None:
     for key in given:
         if not any(_overlap(key, other) for other in (*known, *referred_to)):
             raise InputError(f"Nothing reads the key {key}. Remove it.{_hint(key, known, config)}")
-    for key in [key for key in known if not key.startswith(_OPTIONAL)]:
+    for key in [key for key, default in known.items() if not _is_optional(key, default)]:
         if not any(_overlap(key, other) for other in given):
             raise InputError(f"The key {key} is missing. Start a config of your own from a shipped one.")
+
+
+def _is_optional(key: str, default: Any) -> bool:
+    """Configs that were saved before such a key existed still work."""
+    is_open = default is None and key.startswith(("model.", "data.")) and key != "data.path"
+    return is_open or key in ("start", "objective")
 
 
 def _expected(config: Mapping[str, Any]) -> dict[str, Any]:
