@@ -23,7 +23,33 @@ def factorising(rows: int, columns: int) -> float:
     return rows * columns * (300 + 2 * columns) / OPERATIONS_A_SECOND
 
 
+def decomposing(rows: int, columns: int) -> float:
+    """Of a QR factorisation, and the SVD of its triangle."""
+    return factorising(rows, columns) + 10 * min(rows, columns) ** 2 * columns / OPERATIONS_A_SECOND
+
+
+def layer_of_sines(states: int, neurons: int) -> float:
+    return 4e-9 * states * neurons
+
+
+def stepping(calls: int, states: int, step_seconds: float) -> float:
+    """Of so many calls of compiled code, each for one step of some states."""
+    return calls * (7e-5 + states * (7e-8 + step_seconds))
+
+
 def gauss_newton(rows: int, columns: int) -> float:
     """The seconds that the smaller Gram matrix of a Jacobian and its Cholesky factors take."""
     size = min(rows, columns)
     return (rows * columns * size + size**3 / 2) / 3e10
+
+
+def evaluating(formulas: float, states: int) -> float:
+    """Of so many short formulas in NumPy."""
+    return formulas * (4e-6 + 3e-9 * states)
+
+
+def filtering(rows: int, n: int, columns: int) -> float:
+    """Of the Kalman smoother on n variables, and of least squares for the columns that it whitens."""
+    return rows * n * (1000 + 16 * n**2 + 6 * n * columns) / OPERATIONS_A_SECOND + factorising(
+        rows * n, columns
+    )

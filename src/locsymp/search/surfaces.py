@@ -4,11 +4,7 @@ An orbit of a volume-preserving flow often fills only a curve or a torus, and th
 directions across it. The polynomials that hardly change along the trajectories measure those directions.
 """
 
-import math
 from dataclasses import dataclass
-from functools import reduce
-from itertools import combinations_with_replacement
-from typing import Self
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular, svd
@@ -16,6 +12,7 @@ from scipy.linalg import cholesky, solve_triangular, svd
 from locsymp.data.coverage import Coverage
 from locsymp.data.dataset import Pairs
 from locsymp.estimation.noise import Noise
+from locsymp.estimation.polynomials import Monomials, count_up_to
 from locsymp.estimation.thinning import subset, subset_rows
 
 HIGHEST_DEGREE = 4
@@ -23,36 +20,6 @@ MOST_TERMS = 220
 MOST_PAIRS = 4000
 LONG_TRAJECTORY = 50
 THIN = 0.05  # of the data's spread
-
-
-@dataclass(frozen=True, eq=False)
-class Monomials:
-    """The products of up to `degree` variables, where an angle counts as its cosine and its sine."""
-
-    powers: np.ndarray  # (terms, variables)
-    angles: list[int]
-
-    @classmethod
-    def up_to(cls, degree: int, n: int, angles: list[int]) -> Self:
-        size = n + len(angles)
-        factors = (
-            each
-            for order in range(1, degree + 1)
-            for each in combinations_with_replacement(range(size), order)
-        )
-        return cls(np.array([np.bincount(each, minlength=size) for each in factors]), angles)
-
-    def __call__(self, states: np.ndarray) -> np.ndarray:
-        variables = np.concatenate([states, np.sin(states[..., self.angles])], axis=-1)
-        variables[..., self.angles] = np.cos(states[..., self.angles])
-        table = np.vander(variables.ravel(), self.powers.max() + 1, increasing=True).reshape(
-            *variables.shape, -1
-        )
-        return reduce(np.multiply, (table[..., column, each] for column, each in enumerate(self.powers.T)))
-
-    def gradients(self, states: np.ndarray) -> np.ndarray:
-        """(..., n, terms), by the complex step, which is exact to rounding."""
-        return self(states[..., None, :] + 1e-30j * np.eye(states.shape[-1])).imag * 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +46,12 @@ def find_surfaces(coverage: Coverage, train: Pairs, validation: Pairs, noise: No
     n, angles = train.starts.shape[1], sorted(coverage.angles)
     most_terms = min(MOST_TERMS, 0.4 * len(train))
     degrees = [
-        each for each in range(2, HIGHEST_DEGREE + 1) if math.comb(n + len(angles) + each, each) <= most_terms
+        each for each in range(2, HIGHEST_DEGREE + 1) if count_up_to(each, n + len(angles)) <= most_terms
     ]
     is_recurrent = np.median(coverage.distance(validation.ends)) < coverage.reach / 2
     if not degrees or not is_recurrent:
         return None
-    monomials = Monomials.up_to(degrees[-1], n, angles)
+    monomials = Monomials.of(n, angles, range(1, degrees[-1] + 1))
     means, deviations = _along_trajectories(monomials, train)
     # Taubin's fit: the least variance for a given mean square gradient. The SVD resolves it down to rounding.
     gradients = (monomials.gradients(train.starts) * noise.shape[:, None]).reshape(-1, means.shape[1])
