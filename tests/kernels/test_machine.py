@@ -112,7 +112,7 @@ def test_moments_without_a_gradient_never_turn_denormal(dtype):
     theta, (mean, square) = np.ones(1, dtype), np.full((2, 1), np.finfo(dtype).tiny * 10, dtype)
     for epoch in range(1, 5000):
         update(theta, np.zeros(1, dtype), mean, square, epoch, 1e-2)
-    assert min(mean[0], square[0]) > np.finfo(dtype).tiny
+    assert mean[0] == square[0] == 0
     assert theta == 1
 
 

@@ -31,7 +31,7 @@ class Adam:
         rates: tuple[float, float],
         seconds: float = math.inf,
     ) -> None:
-        self.backend: Any = trainee.backend
+        self.backend = trainee.backend
         size = len(trainee.initial_weights)
         self.takes_turns = epochs * self.backend.gradient_seconds(size, len(pairs)) > seconds
         if self.takes_turns:

@@ -1,4 +1,4 @@
-"""The torch back end: the interface of `kernels.machine.Machine`, for any network on any device."""
+"""The torch back end: a `GradientBackend` for any network on any device."""
 
 import copy
 from typing import Any
@@ -12,6 +12,7 @@ from torch.optim.adam import adam as adam_update
 
 from locsymp.backends.device import DeviceMatrix, to_host
 from locsymp.kernels.adam import BETA1, BETA2, EPSILON
+from locsymp.kernels.jit import flushed
 from locsymp.networks.network import Network
 
 STEP_SECONDS = 2e-3  # roughly, however few the states
@@ -30,11 +31,14 @@ class _Step(nn.Module):
 
 
 class TorchBackend:
+    step_seconds = STEP_SECONDS / 200
+
     def __init__(self, network: Network, dtype: np.dtype, device: str) -> None:
         self.dtype, self.device = np.dtype(dtype), device
         self.step = _Step(copy.deepcopy(network)).to(device, getattr(torch, self.dtype.name))
         self.step.requires_grad_().eval()
 
+    @flushed()
     @torch.no_grad()
     def rollout(
         self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray, repeats: int = 1
@@ -71,6 +75,7 @@ class TorchBackend:
     def pack(self, starts: np.ndarray, ends: np.ndarray, steps: np.ndarray) -> tuple[Tensor, ...]:
         return self._tensor(starts), self._tensor(ends), self._tensor(steps)[:, None]
 
+    @flushed()
     def gradient(self, theta: np.ndarray, pairs: tuple[Tensor, ...], weight: float) -> np.ndarray:
         self._load(theta)
         return to_host(self._gradient(pairs, weight))
@@ -78,6 +83,7 @@ class TorchBackend:
     def gradient_seconds(self, weights: int, samples: int) -> float:
         return STEP_SECONDS + 2e-9 * weights * samples
 
+    @flushed()
     def adam(
         self,
         theta: np.ndarray,
@@ -106,6 +112,7 @@ class TorchBackend:
             )
         theta[:], moments[:] = to_host(flat), to_host(state)
 
+    @flushed()
     def _derivatives(
         self,
         by: int | tuple[int, ...],

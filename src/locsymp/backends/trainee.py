@@ -10,6 +10,7 @@ import torch
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from locsymp.backends.device import device_of
+from locsymp.backends.interface import GradientBackend
 from locsymp.backends.torch_backend import TorchBackend
 from locsymp.backends.workers import even_slices, in_order
 from locsymp.data.coverage import Coverage
@@ -22,7 +23,6 @@ from locsymp.models.model import Model
 from locsymp.networks.custom import CustomNetwork
 from locsymp.networks.network import Network
 
-Backend = Machine | TorchBackend
 SAMPLES_A_BLOCK = 16384
 PAIRS_FOR_CURVES = 4000
 STEP_SPREAD_WITHOUT_H = 0.02
@@ -125,21 +125,21 @@ class Trainee:
         return Coverage.of(self.train, self.data.angles)
 
     @cached_property
-    def backend(self) -> Backend:
+    def backend(self) -> GradientBackend:
         dtype = np.dtype(f"float{self.precision}")
         if self.network.program and backend_name(self.network, self.config) == "compiled":
             return Machine(self.network.program, dtype)
         return TorchBackend(self.network, dtype, device_of(self.config["trainer"]))
 
     @cached_property
-    def exact(self) -> Backend:
+    def exact(self) -> GradientBackend:
         """What the trained model will run on, and is judged on: float64, in the kernels if they can."""
         if self.network.program:
             return Machine(self.network.program, np.dtype("float64"))
         return TorchBackend(self.network, np.dtype("float64"), device_of(self.config["trainer"]))
 
     @property
-    def sequential(self) -> Backend:
+    def sequential(self) -> GradientBackend:
         """For thousands of steps of a few states, where a step of torch costs a thousand of the kernels."""
         return self.backend if isinstance(self.backend, Machine) else self.exact
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache
 from itertools import pairwise
@@ -14,6 +14,8 @@ import torch
 from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
+from locsymp.kernels.jit import flushed
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -22,16 +24,20 @@ _libraries = cache(ThreadpoolController)
 
 
 @contextmanager
-def threads(count: int | None) -> Iterator[None]:
-    """Let `in_order` use `count` threads. BLAS and torch get one each: their sums depend on the count."""
+def threads(count: int | None, of_torch: int = 1) -> Iterator[None]:
+    """Let `in_order` use `count` threads. BLAS and torch get one each: their sums depend on the count.
+
+    Meanwhile subnormal numbers are zero, unless torch gets more threads, which would keep that mode for good.
+    """
     # Having freed a block this large, glibc reuses smaller ones and does not map fresh pages for each.
     np.empty(30 * 2**20, np.uint8)
     count, torch_threads = count or cpu_count(), torch.get_num_threads()
     with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(max(1, count - 1)) as pool:
         token = _pool.set((pool, count) if count > 1 else None)
-        torch.set_num_threads(1)
+        torch.set_num_threads(of_torch)
         try:
-            yield
+            with flushed() if of_torch == 1 else nullcontext():
+                yield
         finally:
             torch.set_num_threads(torch_threads)
             _pool.reset(token)
@@ -56,7 +62,7 @@ def _shared(
     own: dict[int, Result] = {}
     for first in range(len(items)):
         for index in range(first + len(futures) + len(own), min(first + count + 2, len(items))):
-            futures[index] = pool.submit(copy_context().run, function, items[index])
+            futures[index] = pool.submit(copy_context().run, flushed()(function), items[index])
         for index in list(futures):
             if first in own or futures[first].done():
                 break

@@ -1,4 +1,4 @@
-"""A plan's compiled code behind the NumPy interface of the other back ends."""
+"""A plan's compiled code as a `Backend`."""
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -91,7 +91,6 @@ class Runner:
 
     @cached_property
     def step_seconds(self) -> float:
-        """Roughly what a step of one state among many costs, for planning work without a clock."""
         costs = [
             (USUAL_ITERATIONS if piece.is_implicit else 1)
             * (10 + sum(map(_operations, in_order(piece.moves))))

@@ -3,8 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from locsymp.kernels.jit import inline, kernel
 from locsymp.kernels.linear import collapse, collapse_back
 from locsymp.kernels.shear import backward, forward
@@ -53,7 +51,6 @@ class Step(NamedTuple):
     epsilon: float
     keep: tuple[float, float]  # of each moment
     take: tuple[float, float]
-    negligible: float  # added to the moments, which would decay into slow denormal numbers
 
 
 @inline
@@ -66,7 +63,6 @@ def step_of(theta: Any, epoch: int, rate: float) -> Step:
         real(EPSILON),
         (real(BETA1), real(BETA2)),
         (real(1 - BETA1), real(1 - BETA2)),
-        real(np.finfo(theta.dtype).tiny * 1e6),
     )
 
 
@@ -74,8 +70,8 @@ def step_of(theta: Any, epoch: int, rate: float) -> Step:
 def descend(state: Any, index: int, slope: Any, step: Step) -> Any:
     """Update a weight and its two moments, or a vector of each, and return the weight."""
     theta, mean, square = state
-    first = step.take[0] * slope + (step.keep[0] * mean[index] + step.negligible)
-    second = step.take[1] * slope * slope + (step.keep[1] * square[index] + step.negligible)
+    first = step.take[0] * slope + step.keep[0] * mean[index]
+    second = step.take[1] * slope * slope + step.keep[1] * square[index]
     moved = theta[index] - step.size * (first / (math.sqrt(second) * step.unbias + step.epsilon))
     theta[index], mean[index], square[index] = moved, first, second
     return moved

@@ -1,14 +1,18 @@
 """How kernels are compiled and cached."""
 
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+import numpy as np
+from numba import njit, types
 from numba.core.caching import FunctionCache
+
+from locsymp.kernels import subnormals
+from locsymp.kernels.simd import intrinsic
 
 # Kernels allocate nothing, so they need no reference counting, which would sit in their inner loops.
 # No option here lets LLVM assume that numbers are finite: NaN must come out as NaN.
@@ -36,10 +40,46 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """A function for Python to call: compiled on first use, and cached if any cache folder is writable."""
+    """A function for Python to call. While it runs, subnormal numbers are zero."""
+    return _cached(_njit(function, nogil=True, fastmath={"contract"}, pipeline_class=subnormals.Flushing))
+
+
+def _cached(compiled: Any) -> Any:
+    """Compiled on first use, and cached if any cache folder is writable."""
+    function = compiled.__wrapped__
     # Numba watches only the function's own file; the name makes a change in any of its parts count too.
     function.__qualname__ += f"_{_SOURCES:08x}"
-    compiled = _njit(function, nogil=True, fastmath={"contract"})
     with suppress(RuntimeError):
         compiled._cache = _Cache(function)  # what cache=True does, with Numba's class
     return compiled
+
+
+@contextmanager
+def flushed() -> Iterator[None]:
+    """Subnormal numbers are zero in this thread, for torch and NumPy too. New threads inherit that."""
+    np.finfo(np.float32), np.finfo(np.float64)  # older NumPy warns if it first meets a type while flushing
+    before = _change_mode(-1)
+    try:
+        yield
+    finally:
+        _change_mode(before)
+
+
+@intrinsic
+def _flush(_: Any) -> Any:
+    return types.int64(), lambda _, builder, *__: subnormals.flush(builder)
+
+
+@intrinsic
+def _set_mode(_: Any, mode: Any) -> Any:
+    return types.void(types.int64), lambda _, builder, __, values: subnormals.set_mode(builder, values[0])
+
+
+@_cached
+@_njit
+def _change_mode(mode: int) -> int:
+    """To `mode`, or to flushing if that is negative. Returns the one before."""
+    before = _flush()
+    if mode >= 0:
+        _set_mode(mode)
+    return before

@@ -1,4 +1,4 @@
-"""The kernels behind a NumPy interface. Every method may be called from several threads at once."""
+"""The kernels as a `GradientBackend`. Every method may be called from several threads at once."""
 
 import math
 import threading
@@ -50,7 +50,6 @@ class Machine:
     def rollout(
         self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray, repeats: int = 1
     ) -> np.ndarray:
-        """States (T + 1, N, n) from `starts` (N, n); each of `steps` (T, N or 1) is taken `repeats` times."""
         theta, steps = self._collapsed(theta), self._plain(steps)
         states = np.empty((len(steps) + 1, *starts.shape), self.dtype)
         states[0] = starts
@@ -68,7 +67,6 @@ class Machine:
     def linearise(
         self, theta: np.ndarray, starts: np.ndarray, steps: np.ndarray, repeats: int = 1
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The states after `repeats` steps, and their Jacobians by the starts and by the weights."""
         program = self.full.repeated(repeats) if repeats > 1 else self.full
         tape = program.widest + repeats * self._rows_a_repeat
         work, ends = self._workspace(tape, (len(theta), self.lanes)), np.empty(starts.shape, self.dtype)
@@ -79,20 +77,21 @@ class Machine:
         return ends, by_state, by_weight
 
     def pack(self, starts: np.ndarray, ends: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Pairs as the blocks that `gradient` and `adam` take."""
         rows = np.pad(np.column_stack([starts, ends, steps]), ((0, -len(steps) % self.lanes), (0, 0)))
         blocks = aligned_zeros((len(rows) // self.lanes, rows.shape[1], self.lanes), self.dtype)
         blocks[:] = rows.reshape(len(blocks), self.lanes, -1).transpose(0, 2, 1)
         return blocks
 
     def gradient(self, theta: np.ndarray, blocks: np.ndarray, weight: float) -> np.ndarray:
-        """The gradient of `weight` times the sum of squared errors."""
         work = self._gradient_workspace(theta)
         adam.full_gradient(self.program, self.modules, self._plain(theta), blocks, weight, work)
         return work.d_theta.copy()
 
+    @property
+    def step_seconds(self) -> float:
+        return self.gradient_seconds(0, 16) / 16 / 3  # a gradient takes three passes
+
     def gradient_seconds(self, weights: int, samples: int) -> float:
-        """Roughly what a gradient costs on one core, for planning work without a clock."""
         shears = self.program.shears
         operations = samples * np.sum(np.maximum(shears["m"], 1) * (6 * shears["k"] + 30)) + 50 * weights
         return float(operations) * self.dtype.itemsize / 2e11
@@ -106,7 +105,6 @@ class Machine:
         done: int,
         rates: np.ndarray,
     ) -> None:
-        """Advance `theta` and `moments` (2, P) in place by one epoch for each of `rates`."""
         work = self._gradient_workspace(theta)
         if (layout := self._layout) is None:
             adam.epochs(self.program, self.modules, theta, blocks, weight, work, moments, done, rates)

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from torch.nn.utils import parameters_to_vector
 
+from locsymp.backends.interface import Backend
 from locsymp.backends.torch_backend import TorchBackend
 from locsymp.data.scaling import Scaling
 from locsymp.data.wrapping import wrapped
@@ -32,7 +32,7 @@ class Predictor:
     scaling: Scaling
 
     @cached_property
-    def backend(self) -> Any:
+    def backend(self) -> Backend:
         if isinstance(self.network, Composition):
             return self.network.runner
         program, dtype = self.network.program, np.dtype("float64")
@@ -44,10 +44,7 @@ class Predictor:
 
     @cached_property
     def step_seconds(self) -> float:
-        """Of one state among 16."""
-        if isinstance(self.network, Composition):
-            return self.backend.step_seconds
-        return self.backend.gradient_seconds(0, 16) / (48 if self.network.program else 200)
+        return self.backend.step_seconds
 
     @cached_property
     def is_sparse(self) -> bool:

@@ -91,14 +91,13 @@ def train(
     first = LambdaCallback(on_train_epoch_end=report_progress, on_train_end=lambda *_: module.finish())
     callbacks = [first, *users, Safeguard(checkpoint, settings["checkpoint_seconds"])]
     loggers = [logger] if isinstance(logger, Logger) else logger or []
+    torch_threads = 1 if in_blocks else int(settings["threads"] or 1)
     with (
         quiet_lightning(),
         refusals_explained(),
-        threads(settings["threads"] if recipe.backend == "compiled" else 1),
+        threads(settings["threads"] if recipe.backend == "compiled" else 1, torch_threads),
         torch.random.fork_rng(devices=[] if (device := device_of(settings)) == "cpu" else [device]),
     ):
-        if not in_blocks:
-            torch.set_num_threads(int(settings["threads"] or 1))
         trainer = trainer_for(config, in_blocks, callbacks, loggers, folder)
         recipe.warm_up()
         resumed = checkpoint if checkpoint and checkpoint.exists() else None

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from locsymp.backends.gram import Matrix
+from locsymp.backends.interface import Backend
 from locsymp.backends.torch_backend import TorchBackend
-from locsymp.backends.trainee import Backend, widened
+from locsymp.backends.trainee import widened
 from locsymp.data.dataset import Pairs
 from locsymp.kernels.banded import solve_lower
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from locsymp.backends.device import DeviceMatrix
 from locsymp.backends.gram import Matrix
-from locsymp.backends.trainee import Backend
+from locsymp.backends.interface import Backend
 from locsymp.data.dataset import Pairs
 from locsymp.search.surfaces import Surfaces
 
