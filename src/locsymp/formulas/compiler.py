@@ -4,52 +4,64 @@ The code works on `lanes` states at once, and reads the order of the pieces from
 compilation serves every order, number of substeps and set of weights, and the inverse.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
-from functools import reduce
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import Any
 
 import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
 
-from locsymp.formulas.arithmetic import LIBRARY, WHOLE, Value
-from locsymp.formulas.formula import Neurons, Values, in_order
+from locsymp.formulas.arithmetic import LIBRARY, REAL, WHOLE, Value
+from locsymp.formulas.formula import Formula, Neurons, Values, in_order
 from locsymp.formulas.latency import shortened
+from locsymp.formulas.layers import Series, Sines, Table
 from locsymp.formulas.plan import EXACT, MOST_ITERATIONS, SETTLED, Piece
+from locsymp.formulas.writer import Writer
 
-LANES = 16  # states at once, or neurons of a single state
 FEW_FORMULAS = 80  # a piece with no more leaves the processor waiting for results
-_REGISTERS = 12
-_REAL, _LANE = ir.DoubleType(), ir.IntType(32)
+MOST_SLOPES = 256  # of a piece's neurons; more take longer to compile than Newton's method saves
+FEW_SLOPES = 20  # cost less than the iterations that renewing them once more saves
+STALE = 1e-3  # a larger change of states of size 1 changes the slopes enough to slow the iteration
+ROUGH_ITERATIONS, ROUGH = 2, 1e-6  # the first are in single precision, and that is about as near as they come
+_REGISTERS, _IN_VECTORS = 12, 128  # numbers of the state that leave registers enough for the rest
 _COMPILING = Lock()
 
+Columns = dict[int, Value]
 
-class Code(NamedTuple):
-    """`address` is that of step(state, h, memory, turns, count). The memory is `table * [*θ, 1][picks]`."""
+
+@dataclass(frozen=True, eq=False)
+class Code:
+    """`address` is that of step(state, h, memory, turns, count)."""
 
     address: int
-    table: np.ndarray
-    picks: np.ndarray
+    tables: list[Table]
     engine: Any  # owns the code
+
+    def memory(self, theta: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The weights, which follow the addresses of the tables; and the tables, which must outlive them."""
+        with np.errstate(all="ignore"):
+            tables = [table(theta) for table in reversed(self.tables)]
+        return np.concatenate([[each.ctypes.data for each in tables], theta])[len(tables) :], tables
+
+
+def layers_of(pieces: Sequence[Piece]) -> list[Neurons]:
+    formulas = in_order(move for piece in pieces for move in piece.moves)
+    return [each.detail for each in formulas if each.kind == "neurons"]
 
 
 def is_small(piece: Piece) -> bool:
-    formulas = in_order(piece.moves)
-    return len(formulas) <= FEW_FORMULAS and not any(each.kind == "neurons" for each in formulas)
+    return len(in_order(piece.moves)) <= FEW_FORMULAS and not layers_of([piece])
 
 
-def compiled(pieces: Sequence[Piece], weights: int, lanes: int) -> Code:
-    layers = [f.detail for f in in_order(m for each in pieces for m in each.moves) if f.kind == "neurons"]
-    tables, picks, places = [np.ones(weights)], [np.arange(weights)], {}
-    for layer in dict.fromkeys(layers):
-        places[layer] = sum(map(len, tables))
-        fixed = np.column_stack([layer.phases, layer.frequencies])
-        tables.append(_in_groups(np.hstack([fixed, layer.directions]), lanes))
-        picks.append(_in_groups(np.hstack([np.full(fixed.shape, -1), layer.weights]), lanes))
+def compiled(pieces: Sequence[Piece], lanes: int, as_series: Collection[Neurons] = ()) -> Code:
     module = ir.Module()
-    _Writer(module, lanes, places).write_step(pieces)
+    step = _Step(module, lanes, pieces, as_series)
+    step.write(pieces)
     with _COMPILING:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
@@ -58,15 +70,7 @@ def compiled(pieces: Sequence[Piece], weights: int, lanes: int) -> Code:
         )
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(str(module), llvm.create_context()), target)
         engine.finalize_object()
-        address = engine.get_function_address("step")
-    return Code(address, np.concatenate(tables), np.concatenate(picks), engine)
-
-
-def _in_groups(table: np.ndarray, lanes: int) -> np.ndarray:
-    """A row for each neuron; for a single state, in groups that put a neuron in each lane."""
-    size = LANES // lanes
-    padded = np.pad(table, ((0, -len(table) % size), (0, 0)))
-    return padded.reshape(-1, size, table.shape[1]).transpose(0, 2, 1).ravel()
+        return Code(engine.get_function_address("step"), step.tables, engine)
 
 
 class _Loaded:
@@ -77,24 +81,35 @@ class _Loaded:
         return self.load(index)
 
 
-class _Writer:
-    def __init__(self, module: ir.Module, lanes: int, places: dict[Neurons, int]) -> None:
-        self.lanes, self.places = lanes, places
-        self.held: dict[int, Value] = {}  # the columns that are in registers, and not in memory
-        signature = ir.FunctionType(ir.VoidType(), [*[_REAL.as_pointer()] * 4, WHOLE])
-        self.function = ir.Function(module, signature, "step")
-        self.state, self.h, self.memory, self.turns, self.count = self.function.args
-        self.builder = ir.IRBuilder(self.function.append_basic_block())
+class _Step(Writer):
+    def __init__(
+        self, module: ir.Module, lanes: int, pieces: Sequence[Piece], as_series: Collection[Neurons]
+    ) -> None:
+        signature = ir.FunctionType(ir.VoidType(), [*[REAL.as_pointer()] * 4, WHOLE])
+        super().__init__(ir.Function(module, signature, "step"), lanes)
+        self.state, self.h, self.theta, self.turns, self.count = self.function.args
+        self.held: Columns = {}  # those that are in registers, and not in memory
+        self.tables: list[Table] = []
+        self.layers = {
+            layer: (Series if layer in as_series else Sines)(layer, self, self.place)
+            for layer in dict.fromkeys(layers_of(pieces))
+        }
 
-    def write_step(self, pieces: Sequence[Piece]) -> None:
-        builder, h = self.builder, self.load(self.h, 0, self.lanes)
+    def place(self, table: Table, kind: ir.Type) -> Any:
+        self.tables.append(table)
+        address = self.builder.fptoui(self.load(self.theta, -len(self.tables), 1).value, WHOLE)
+        return self.builder.inttoptr(address, kind.as_pointer())
+
+    def write(self, pieces: Sequence[Piece]) -> None:
+        builder, h = self.builder, self.load(self.h, 0)
 
         moved = sorted({column for piece in pieces for column in piece.moved})
-        held = moved if self.lanes == 1 and len(moved) <= _REGISTERS else []
+        fit = _REGISTERS if self.lanes == 1 else _IN_VECTORS // self.lanes * all(map(is_small, pieces))
+        held = moved if len(moved) <= fit else []
 
         def turn(index: Any, before: list[Value]) -> tuple[list[Value], Any]:
-            row = builder.gep(self.turns, [builder.mul(index, WHOLE(3))])
-            which, share, constant = (self.load(row, column) for column in range(3))
+            row = self.offset(self.turns, index, 3)
+            which, share, constant = (self.load(row, column, 1) for column in range(3))
             step, end = h * self.spread(share) + self.spread(constant), self.function.append_basic_block()
             choice = builder.switch(builder.fptosi(which.value, WHOLE), end)
             arrivals = [(builder.block, before)]
@@ -110,135 +125,119 @@ class _Writer:
 
         ends = self.loop(self.count, list(map(self.variable, held)), turn)
         for column, value in zip(held, ends, strict=True):
-            self.store(column, value)
+            self.store(self.state, column, value)
         builder.ret_void()
 
     def write_piece(self, piece: Piece, step: Value) -> None:
         starts = {column: self.variable(column) for column in piece.moved}
         formulas = list(map(shortened, piece.moves)) if self.lanes == 1 and is_small(piece) else piece.moves
-
-        def moves_at(at: dict[int, Value]) -> list[Value]:
-            return list(map(_Code(self, at, step), formulas))
-
-        moves = self.settled(starts, moves_at) if piece.is_implicit else moves_at(starts)
+        if piece.is_implicit:
+            moves = self.by_midpoint(formulas, starts, step, layers_of([piece]))
+        else:
+            moves = self.evaluated(formulas, starts, step)
         for (column, start), move in zip(starts.items(), moves, strict=True):
             if column in self.held:
                 self.held[column] = start + move
             else:
-                self.store(column, start + move)
+                self.store(self.state, column, start + move)
 
-    def settled(self, starts: dict[int, Value], moves_at: Callable[..., list[Value]]) -> list[Value]:
-        """The moves of the midpoint rule, by iterating until they stop changing, in each lane for itself."""
-        builder, first = self.builder, next(iter(starts.values()))
-        size = reduce(Value.__add__, (start.call("fabs") for start in starts.values())) + 1
-
-        def iterate(_: Any, carried: list[Value]) -> tuple[list[Value], Any]:
-            last, before_last, *old = carried
-            new = moves_at({i: starts[i] + move * 0.5 for i, move in zip(starts, old, strict=True)})
-            change = reduce(Value.__add__, ((a - b).call("fabs") for a, b in zip(new, old, strict=True)))
-            is_rounding = builder.and_(
-                change.compared(">=", before_last), change.compared("<", size * SETTLED)
-            )
-            # A lane that has settled stays so. Else all would have to stall in the same iteration.
-            change = change.alike(0).where(
-                builder.or_(is_rounding, last.compared("<=", size * EXACT)), change
-            )
-            bits = builder.bitcast(change.compared(">", size * EXACT), ir.IntType(self.lanes))
-            return [change, last, *new], builder.icmp_unsigned("!=", bits, bits.type(0))
-
-        initial = [first.alike(math.inf)] * 2 + [first.alike(0)] * len(starts)
-        change, _, *moves = self.loop(WHOLE(MOST_ITERATIONS), initial, iterate)
-        return [move.where(change.compared("<", size * SETTLED), math.nan) for move in moves]
-
-    def neurons(self, layer: Neurons, arguments: Sequence[Value]) -> list[Value]:
-        builder, group = self.builder, LANES // self.lanes
-        arguments = [self.spread(each, LANES) for each in arguments]
-        outputs = layer.directions.shape[1]
-        width = 1 + len(arguments) + outputs
-
-        def add(index: Any, sums: list[Value]) -> tuple[list[Value], Any]:
-            first = builder.add(builder.mul(index, WHOLE(width * group)), WHOLE(self.places[layer]))
-            row = builder.gep(self.memory, [first])
-            angle, *cells = (self.spread(self.load(row, cell * group, group), LANES) for cell in range(width))
-            for argument, frequency in zip(arguments, cells, strict=False):
-                angle = angle + argument * frequency
-            hidden = angle.sin()
-            return [
-                old + hidden * cell for old, cell in zip(sums, cells[len(arguments) :], strict=True)
-            ], None
-
-        sums = self.loop(WHOLE(-(-len(layer.phases) // group)), [arguments[0].alike(0)] * outputs, add)
-        return sums if self.lanes == LANES else list(map(self.summed, sums))
-
-    def loop(
-        self, count: Any, initial: list[Value], body: Callable[..., tuple[list[Value], Any]]
+    def evaluated(
+        self, formulas: Sequence[Formula], at: Columns, step: Value, neurons: Any = None
     ) -> list[Value]:
-        """Repeat `carried, goes_on = body(index, carried)`, at least once. `goes_on` may be None."""
-        builder, before, top = self.builder, self.builder.block, self.function.append_basic_block()
-        builder.branch(top)
-        builder.position_at_end(top)
-        firsts = [WHOLE(0), *(each.value for each in initial)]
-        index, *carried = joins = [builder.phi(each.type) for each in firsts]
-        results, goes_on = body(index, [Value(builder, each) for each in carried])
-        following = builder.add(index, WHOLE(1))
-        for join, first, later in zip(
-            joins, firsts, [following, *(each.value for each in results)], strict=True
-        ):
-            join.add_incoming(first, before)
-            join.add_incoming(later, builder.block)
-        is_short, after = builder.icmp_signed("<", following, count), self.function.append_basic_block()
-        builder.cbranch(is_short if goes_on is None else builder.and_(is_short, goes_on), top, after)
-        builder.position_at_end(after)
-        return results
+        """Evaluating formulas writes the code that computes them, with `at` in place of the state."""
+        variables: Any = _Loaded(lambda column: at[column] if column in at else self.variable(column))
+        weights = _Loaded(lambda index: self.spread(self.load(self.theta, index, 1)))
+        values: Any = Values(LIBRARY, variables, weights, step)
+        values.number = step.alike
+        values.neurons = neurons or (lambda layer, arguments: self.layers[layer].values(arguments))
+        return list(map(values, formulas))
 
-    def joined(self, arrivals: list[tuple[Any, list[Value]]]) -> list[Value]:
-        """The values that come with whichever block leads here."""
-        joins = [self.builder.phi(each.value.type) for each in arrivals[0][1]]
-        for block, values in arrivals:
-            for join, value in zip(joins, values, strict=True):
-                join.add_incoming(value.value, block)
-        return [Value(self.builder, join) for join in joins]
+    def by_midpoint(
+        self, formulas: Sequence[Formula], starts: Columns, step: Value, layers: list[Neurons]
+    ) -> list[Value]:
+        """The moves that the formulas give halfway along them.
+
+        Neurons are dear, so by Newton's method the fixed point is found with their tangents in their place.
+        Where that fails it takes the plain iteration's step, and so it converges where that does.
+        """
+        builder, size, zeros = self.builder, _norm(list(starts.values())) + 1, [step.alike(0)] * len(starts)
+        count = sum(each.frequencies.shape[1] * each.weights.shape[1] for each in layers)
+        rough = ROUGH_ITERATIONS * any(isinstance(self.layers[each], Sines) for each in layers)
+
+        def plain(moves: list[Value], *_: Any, neurons: Any = None) -> list[Value]:
+            halfway = {i: starts[i] + move * 0.5 for i, move in zip(starts, moves, strict=True)}
+            return self.evaluated(formulas, halfway, step, neurons)
+
+        def newton(moves: list[Value], index: Any, last_change: Value) -> list[Value]:
+            is_rough, tangents = builder.icmp_signed("<", index, WHOLE(rough)), []
+            is_stale = self.in_any_lane(last_change.compared(">", STALE))
+            for planned in (0, rough)[: 1 + (count <= FEW_SLOPES)]:
+                is_stale = builder.or_(is_stale, builder.icmp_signed("==", index, WHOLE(planned)))
+
+            def touched(layer: Neurons, arguments: list[Value]) -> list[Value]:
+                tangents.append((arguments, *self.layers[layer].tangent(arguments, is_rough, is_stale)))
+                return tangents[-1][1]
+
+            def linear(_: Neurons, arguments: list[Value]) -> list[Value]:
+                before, outputs, slopes = tangents.pop(0)
+                shifts, rows = list(map(Value.__sub__, arguments, before)), itertools.count()
+                return [each + _sum([x * self.load(slopes, next(rows)) for x in shifts]) for each in outputs]
+
+            first, enough = plain(moves, neurons=touched), size.alike(ROUGH).where(is_rough, size * EXACT)
+            solved = self.settled(first, partial(plain, neurons=linear), enough, size * SETTLED)
+            return [a.where(a.compared("==", a), b) for a, b in zip(solved, first, strict=True)]
+
+        if 0 < count <= MOST_SLOPES:
+            return self.settled(zeros, newton, size * EXACT, size * SETTLED, rough, is_steady=True)
+        return self.settled(zeros, plain, size * EXACT, size * SETTLED)
+
+    def settled(
+        self,
+        guess: list[Value],
+        improved: Any,
+        exact: Value,
+        near: Value,
+        rough: int = 0,
+        is_steady: bool = False,
+    ) -> list[Value]:
+        """Iterate in each lane until the change is below `exact`, or stalls below `near`. Else it gives NaN.
+
+        The first `rough` changes say nothing. If it `is_steady`, the rate foretells the next change.
+        """
+        builder = self.builder
+
+        def iterate(index: Any, carried: list[Value]) -> tuple[list[Value], Any]:
+            last, before_last, *old = carried
+            new = improved(old, index, last)
+            change = _norm(list(map(Value.__sub__, new, old)))
+            is_rounding = change.compared(">=", before_last)
+            # A lane that has settled stays so. Else all would have to stall in the same iteration.
+            is_done = last.compared("<=", exact)
+            if is_steady:  # near the end, rounding hides the last rate, but not the one before
+                is_done = builder.or_(is_done, (change * change).compared("<=", exact * last))
+                is_rounding = builder.or_(is_rounding, (change * last).compared("<=", exact * before_last))
+            is_done = builder.or_(is_done, builder.and_(is_rounding, change.compared("<", near)))
+            change = change.alike(0).where(is_done, change)
+            goes_on = self.in_any_lane(change.compared(">", exact))
+            if rough:
+                is_rough = builder.icmp_signed("<", index, WHOLE(rough))
+                change, goes_on = (
+                    change.alike(math.nan).where(is_rough, change),
+                    builder.or_(is_rough, goes_on),
+                )
+            return [change, last, *new], goes_on
+
+        change, _, *moves = self.loop(WHOLE(MOST_ITERATIONS), [near.alike(math.nan)] * 2 + guess, iterate)
+        has_settled = builder.or_(change.compared("<", near), change.compared("<=", exact))
+        return [move.where(has_settled, math.nan) for move in moves]
 
     def variable(self, column: int) -> Value:
-        return self.held.get(column) or self.load(self.state, column * self.lanes, self.lanes)
-
-    def store(self, column: int, value: Value) -> None:
-        self.builder.store(value.value, self.pointer(self.state, column * self.lanes, self.lanes), 8)
-
-    def pointer(self, base: Any, index: int, lanes: int) -> Any:
-        pointer = self.builder.gep(base, [WHOLE(index)])
-        return (
-            pointer if lanes == 1 else self.builder.bitcast(pointer, ir.VectorType(_REAL, lanes).as_pointer())
-        )
-
-    def load(self, base: Any, index: int, lanes: int = 1) -> Value:
-        return Value(self.builder, self.builder.load(self.pointer(base, index, lanes), align=8))
-
-    def spread(self, number: Value, lanes: int | None = None) -> Value:
-        """In every lane, unless it is a vector already."""
-        lanes = lanes or self.lanes
-        if lanes == 1 or isinstance(number.value.type, ir.VectorType):
-            return number
-        first = self.builder.insert_element(ir.VectorType(_REAL, lanes)(ir.Undefined), number.value, _LANE(0))
-        return self.shuffled(Value(self.builder, first), [0] * lanes)
-
-    def shuffled(self, vector: Value, lanes: Sequence[int]) -> Value:
-        mask = ir.VectorType(_LANE, len(lanes))(list(lanes))
-        return Value(self.builder, self.builder.shuffle_vector(vector.value, vector.value, mask))
-
-    def summed(self, vector: Value) -> Value:
-        while (count := vector.value.type.count) > 1:
-            vector = self.shuffled(vector, range(count // 2)) + self.shuffled(
-                vector, range(count // 2, count)
-            )
-        return Value(self.builder, self.builder.extract_element(vector.value, _LANE(0)))
+        return self.held.get(column) or self.load(self.state, column)
 
 
-class _Code(Values):
-    """Evaluating a formula writes the code that computes it, with the values `at` in place of the state's."""
+def _sum(values: list[Value]) -> Value:
+    return reduce(Value.__add__, values)
 
-    def __init__(self, writer: _Writer, at: dict[int, Value], step: Value) -> None:
-        variables: Any = _Loaded(lambda column: at[column] if column in at else writer.variable(column))
-        weights = _Loaded(lambda index: writer.spread(writer.load(writer.memory, index)))
-        super().__init__(LIBRARY, variables, weights, step)
-        self.number, self.neurons = step.alike, writer.neurons  # type: ignore[method-assign,assignment]
+
+def _norm(values: list[Value]) -> Value:
+    return _sum([each.call("fabs") for each in values])

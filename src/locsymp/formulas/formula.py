@@ -25,6 +25,14 @@ class Neurons:
     directions: np.ndarray  # (m, outputs)
     weights: np.ndarray  # (m, outputs), of whole numbers
 
+    @property
+    def is_periodic(self) -> np.ndarray:
+        """In each argument, with the period 2π."""
+        return (self.frequencies % 1 == 0).all(axis=0)
+
+    def sizes(self, theta: Any) -> np.ndarray:
+        return self.directions * theta[self.weights]
+
     def __call__(self, arguments: Sequence["Formula"]) -> list["Formula"]:
         layer = Formula("neurons", tuple(arguments), self)
         return [Formula("output", (layer,), index) for index in range(self.directions.shape[1])]
@@ -297,7 +305,7 @@ class Values:
 
     def neurons(self, layer: Neurons, arguments: Sequence[Any]) -> Sequence[Any]:
         hidden = np.sin(np.stack(np.broadcast_arrays(*arguments), -1) @ layer.frequencies.T + layer.phases)
-        return list(np.moveaxis(hidden @ (layer.directions * self.weights[layer.weights]), -1, 0))
+        return list(np.moveaxis(hidden @ layer.sizes(self.weights), -1, 0))
 
 
 def tabulated(formulas: Iterable[Formula], states: np.ndarray, weights: Any = ()) -> np.ndarray:

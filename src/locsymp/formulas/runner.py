@@ -2,26 +2,44 @@
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from threading import get_ident
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 
-from locsymp.formulas.compiler import LANES, compiled, is_small
-from locsymp.formulas.formula import FUNCTIONS, Formula, in_order
-from locsymp.formulas.plan import Plan
+from locsymp.formulas import series
+from locsymp.formulas.compiler import compiled, is_small, layers_of
+from locsymp.formulas.formula import FUNCTIONS, Formula, Values, in_order
+from locsymp.formulas.horner import nested
+from locsymp.formulas.layers import LANES
+from locsymp.formulas.plan import Piece, Plan
 from locsymp.kernels.jit import kernel
 from locsymp.kernels.machine import aligned_zeros
 from locsymp.kernels.simd import intrinsic
 
 FEW_STATES = 3
 MANY_LANES = 32  # with more, the registers run out
-MANY_TURNS = 2e7  # of all states together; they pay for compiling again
+MANY_TURNS = 5e6  # of all states together; they pay for compiling again
+MANY_STEPS = 4000  # of all states together; they come back to enough cells of a series
 USUAL_ITERATIONS = 12
 NUDGE = 1e-7  # for derivatives by differences; states and weights are of size 1
 
 _compiled = lru_cache(maxsize=16)(compiled)
+
+
+@lru_cache(maxsize=4)
+def _ready(pieces: tuple[Piece, ...], weights: bytes, lanes: int, is_long: bool, thread: int) -> tuple:
+    """The code and its memory. A series grows as it is used, so each thread has its own."""
+    theta = np.frombuffer(weights)
+    if lanes == MANY_LANES:
+        pieces, coefficients = nested(pieces, len(theta))
+        with np.errstate(all="ignore"):
+            theta = np.append(theta, list(map(Values(np, (), theta), coefficients)))
+    as_series = tuple(each for each in layers_of(pieces) if series.pays(each, theta)) if is_long else ()
+    code = _compiled(pieces, lanes, as_series)
+    return code, *code.memory(theta)
 
 
 class Runner:
@@ -47,9 +65,13 @@ class Runner:
 
         `drive` is (T or 1, N or 1, columns - n).
         """
-        lanes = self._lanes(len(starts), len(steps) * repeats)
-        code = _compiled(self.plan.all_pieces, self.size, lanes)
-        memory = code.table * np.append(theta, 1.0)[code.picks]
+        if len(theta) < self.size:
+            raise ValueError(f"The plan has {self.size} weights, not {len(theta)}.")
+        # Set-up is for long rollouts. This call alone decides, so that no result depends on earlier ones.
+        later_steps = len(starts) * (len(steps) * repeats - 1)
+        lanes, is_long = self._lanes(len(starts), later_steps), later_steps >= MANY_STEPS
+        weights = np.asarray(theta, float).tobytes()
+        code, memory, _tables = _ready(self.plan.all_pieces, weights, lanes, is_long, get_ident())
         states = np.empty((len(steps) + 1, len(starts), self.n))
         states[0] = starts
         drive = np.zeros((1, 1, self.columns - self.n)) if drive is None else drive
@@ -62,7 +84,7 @@ class Runner:
 
     def _lanes(self, states: int, steps: int) -> int:
         """Small pieces need more states at once to keep the processor busy."""
-        is_long = states >= 2 * MANY_LANES and states * steps * len(self._turns[0]) > MANY_TURNS
+        is_long = states >= 2 * MANY_LANES and steps * len(self._turns[0]) > MANY_TURNS
         if is_long and all(map(is_small, self.plan.all_pieces)):
             return MANY_LANES
         return 1 if states <= FEW_STATES else LANES

@@ -3,13 +3,14 @@
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numba import njit, types
 from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 
 from locsymp.kernels import subnormals
 from locsymp.kernels.simd import intrinsic
@@ -42,6 +43,17 @@ def inline(function: Callable[..., Any]) -> Any:
 def kernel(function: Callable[..., Any]) -> Any:
     """A function for Python to call. While it runs, subnormal numbers are zero."""
     return _cached(_njit(function, nogil=True, fastmath={"contract"}, pipeline_class=subnormals.Flushing))
+
+
+def callback(signature: Any) -> Callable[[Callable[..., Any]], Callable[[], int]]:
+    """A function for compiled formulas to call. Calling it from Python compiles it, and gives its address."""
+
+    def deferred(function: Callable[..., Any]) -> Callable[[], int]:
+        options = {"error_model": "numpy", "fastmath": {"contract"}}
+        compiled = _cached(CFunc(function, (signature.args, signature.return_type), {}, options))
+        return cache(lambda: compiled.compile() or compiled.address)
+
+    return deferred
 
 
 def _cached(compiled: Any) -> Any:
