@@ -1,6 +1,7 @@
 """Newton's method and the series, against NumPy's sines and a plain iteration."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from locsymp.formulas import layers, runner, series
 from locsymp.formulas.arithmetic import WHOLE
+from locsymp.formulas.compiler import layers_of
 from locsymp.formulas.formula import STEP, Neurons, Values, variable
 from locsymp.formulas.plan import Piece, Plan
 from locsymp.formulas.runner import Runner
@@ -18,7 +20,7 @@ def generating(n, m, frequency, given=0, is_periodic=False, is_implicit=True):
     rng = np.random.default_rng(0)
     frequencies = rng.normal(0, frequency, (m, n + given))
     frequencies[:, 0] = frequencies[:, 0].round() if is_periodic else frequencies[:, 0]
-    form = np.kron([[0, 1], [-1, 0]], np.eye(n // 2))
+    form = np.kron([[0, 1], [-1, 0]], np.diag(np.linspace(1, 0.8, n // 2)))
     layer = Neurons(frequencies, rng.uniform(0, 7, m), frequencies[:, :n] @ form, np.tile(np.c_[:m], n))
     moves = tuple(each * STEP for each in layer([variable(i) for i in range(n + given)]))
     plan = Plan((Piece(tuple(range(n)), moves, is_implicit),), [(0, 1.0)])
@@ -62,7 +64,7 @@ def test_long_steps_converge_wherever_the_plain_iteration_does_and_else_are_solu
     assert_allclose([values(each) for each in model.plan.pieces[0].moves], (found - y)[is_found].T, 0, 1e-9)
 
 
-@pytest.mark.parametrize(("n", "turns", "most"), [(2, 0, 3), (2, 1e6, 3), (4, 0, 3), (8, 0, 7)])
+@pytest.mark.parametrize(("n", "turns", "most"), [(2, 0, 3), (2, 1e6, 3), (4, 0, 3), (8, 0, 3)])
 def test_a_step_takes_few_evaluations_in_full_precision(monkeypatch, n, turns, most):
     counter, write = np.zeros(1, np.int64), layers._Waves.write
 
@@ -79,12 +81,22 @@ def test_a_step_takes_few_evaluations_in_full_precision(monkeypatch, n, turns, m
     assert 100 <= counter[0] <= 100 * most
 
 
+def test_a_gradient_has_half_the_slopes_but_not_with_a_weight_for_each_output():
+    model, theta = generating(6, 20, 1.0)
+    layer = layers_of(model.plan.pieces)[0]
+    own, rows, factors = layers.distinct_slopes(layer)
+    every = np.einsum("jk,ji->jki", layer.sizes(theta), layer.frequencies).reshape(20, 36)
+    assert len(own) == 21
+    assert_allclose(every[:, own][:, rows] * factors, every)
+    assert len(layers.distinct_slopes(replace(layer, weights=np.arange(120).reshape(20, 6)))[0]) == 36
+
+
 @pytest.mark.parametrize("count", [1, 50])
 @pytest.mark.parametrize("is_implicit", [False, True])
 @pytest.mark.parametrize(("frequency", "is_periodic"), [(0.05, False), (6.0, False), (6.0, True)])
 def test_the_series_equals_the_sines_to_rounding(always_long, frequency, is_periodic, is_implicit, count):
     model, theta = generating(2, 300, frequency, 0, is_periodic, is_implicit)
-    assert series.pays(model.plan.pieces[0].moves[0].parts[0].parts[0].detail, theta)
+    assert series.pays(layers_of(model.plan.pieces)[0], theta)
     # Far states take the places of near ones, and other weights must not meet the old table.
     for reach, weights in (1, theta), (30, theta), (1, theta), (1, -theta):
         y = reach * starts(count, 2)
@@ -107,7 +119,7 @@ def test_only_a_long_rollout_takes_the_series_and_an_angle_comes_back_to_its_cel
 )
 def test_no_series_for_few_or_narrow_neurons_or_without_weights(m, frequency, size):
     model, theta = generating(2, m, frequency)
-    assert not series.pays(model.plan.pieces[0].moves[0].parts[0].parts[0].detail, theta * size)
+    assert not series.pays(layers_of(model.plan.pieces)[0], theta * size)
 
 
 def test_a_lost_state_spoils_no_other(always_long):

@@ -35,6 +35,13 @@ class Coverage:
         distance[usable] = self._tree.query(self._embedded(states[usable]))[0]
         return distance
 
+    def is_any_far(self, states: np.ndarray) -> bool:
+        """Of `states` (N, n). A rough search, three times as quick, finds a near landmark for most."""
+        if not (np.abs(states) < 1e100).all():
+            return True
+        doubtful = states[self._tree.query(self._embedded(states), eps=10)[0] > self.reach]
+        return bool((self.distance(doubtful) > self.reach).any())
+
     @cached_property
     def reach(self) -> float:
         """Beyond this distance a state is far: half the data's spread, or twice their widest spacing."""

@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from threading import Lock
 from typing import Any
 
@@ -25,7 +25,6 @@ from locsymp.formulas.writer import Writer
 
 FEW_FORMULAS = 80  # a piece with no more leaves the processor waiting for results
 MOST_SLOPES = 256  # of a piece's neurons; more take longer to compile than Newton's method saves
-FEW_SLOPES = 20  # cost less than the iterations that renewing them once more saves
 STALE = 1e-3  # a larger change of states of size 1 changes the slopes enough to slow the iteration
 ROUGH_ITERATIONS, ROUGH = 2, 1e-6  # the first are in single precision, and that is about as near as they come
 _REGISTERS, _IN_VECTORS = 12, 128  # numbers of the state that leave registers enough for the rest
@@ -54,6 +53,7 @@ def layers_of(pieces: Sequence[Piece]) -> list[Neurons]:
     return [each.detail for each in formulas if each.kind == "neurons"]
 
 
+@lru_cache(maxsize=64)
 def is_small(piece: Piece) -> bool:
     return len(in_order(piece.moves)) <= FEW_FORMULAS and not layers_of([piece])
 
@@ -171,7 +171,7 @@ class _Step(Writer):
         def newton(moves: list[Value], index: Any, last_change: Value) -> list[Value]:
             is_rough, tangents = builder.icmp_signed("<", index, WHOLE(rough)), []
             is_stale = self.in_any_lane(last_change.compared(">", STALE))
-            for planned in (0, rough)[: 1 + (count <= FEW_SLOPES)]:
+            for planned in 0, rough:
                 is_stale = builder.or_(is_stale, builder.icmp_signed("==", index, WHOLE(planned)))
 
             def touched(layer: Neurons, arguments: list[Value]) -> list[Value]:

@@ -16,10 +16,11 @@ from locsymp.formulas.writer import Writer
 from locsymp.kernels.machine import aligned_zeros
 
 LANES = 16  # states at once, or neurons of a single state
-_BYTES_OF_SUMS = 1280  # that stay in registers
+_BYTES_OF_SUMS = 1344  # that stay in registers
 
 Table = Callable[[np.ndarray], np.ndarray]  # from the weights
 Place = Callable[[Table, ir.Type], Any]  # gives a pointer to what the table will be
+Tangent = tuple[list[Value], Any]  # the outputs, and a pointer to the slopes of each in turn
 
 
 class _Waves:
@@ -85,6 +86,18 @@ class _Waves:
         return [self.writer.spread(self.writer.load(row, cell, self.group), LANES) for cell in range(width)]
 
 
+def distinct_slopes(layer: Neurons) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Those to compute; and for all, of which it is a multiple, and the factor. A Hessian is symmetric."""
+    columns = np.einsum("jk,ji->kij", layer.directions, layer.frequencies).reshape(-1, len(layer.phases))
+    tied = np.unique(layer.weights, axis=1, return_inverse=True)[1].repeat(layer.frequencies.shape[1])
+    products = columns @ columns.T
+    squares = np.diag(products) + np.finfo(float).tiny
+    are_alike = (products**2 > (1 - 1e-12) * np.outer(squares, squares)) & (tied == tied[:, None])
+    firsts = np.argmax(are_alike | np.eye(len(tied), dtype=bool), axis=1)
+    own, rows = np.unique(firsts, return_inverse=True)
+    return own, rows, products[np.arange(len(tied)), firsts] / squares[firsts]
+
+
 class Sines:
     def __init__(self, layer: Neurons, writer: Writer, place: Place) -> None:
         self.layer, self.writer, self.place, self.outputs = layer, writer, place, layer.weights.shape[1]
@@ -94,20 +107,22 @@ class Sines:
         self._waves(REAL).write(arguments, results)
         return [self.writer.load(results, row) for row in range(self.outputs)]
 
-    def tangent(self, arguments: Sequence[Value], is_rough: Any, is_stale: Any) -> tuple[list[Value], Any]:
-        """The values, in single precision if `is_rough`; and rows of slopes, by output and argument.
+    def tangent(self, arguments: Sequence[Value], is_rough: Any, is_stale: Any) -> Tangent:
+        """The values are in single precision if `is_rough`.
 
         The slopes only speed an iteration up, so single precision will do, and old ones unless `is_stale`.
         """
-        writer, layer, count = self.writer, self.layer, self.outputs * len(arguments)
-        results, slopes = writer.scratch(2 * self.outputs), writer.scratch(2 * count)
+        writer, layer, (own, rows, factors) = self.writer, self.layer, distinct_slopes(self.layer)
+        results, distinct, slopes = map(writer.scratch, (2 * self.outputs, 2 * len(own), len(rows)))
 
         def sizes(theta: np.ndarray) -> np.ndarray:
-            return np.einsum("jk,ji->jki", layer.sizes(theta), layer.frequencies).reshape(-1, count)
+            return layer.sizes(theta)[:, own // len(arguments)] * layer.frequencies[:, own % len(arguments)]
 
         with writer.builder.if_then(is_stale):
             shifted = replace(layer, phases=layer.phases + math.pi / 2)
-            _Waves(shifted, sizes, count, SINGLE, writer, self.place).write(arguments, slopes)
+            _Waves(shifted, sizes, len(own), SINGLE, writer, self.place).write(arguments, distinct)
+            for index, (row, factor) in enumerate(zip(rows.tolist(), factors, strict=True)):
+                writer.store(slopes, index, writer.load(distinct, row) * factor)
         with writer.builder.if_else(is_rough) as branches:
             for branch, kind in zip(branches, (SINGLE, REAL), strict=True):
                 with branch:
@@ -126,7 +141,7 @@ class Series:
     def values(self, arguments: Sequence[Value]) -> list[Value]:
         return self.tangent(arguments)[0]
 
-    def tangent(self, arguments: Sequence[Value], *_: Any) -> tuple[list[Value], Any]:
+    def tangent(self, arguments: Sequence[Value], *_: Any) -> Tangent:
         writer, builder, pointer = self.writer, self.writer.builder, REAL.as_pointer()
         rows = writer.scratch(2 + 3 * series.OUTPUTS)
         for row, argument in enumerate(arguments):

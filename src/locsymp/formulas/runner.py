@@ -15,7 +15,7 @@ from locsymp.formulas.formula import FUNCTIONS, Formula, Values, in_order
 from locsymp.formulas.horner import nested
 from locsymp.formulas.layers import LANES
 from locsymp.formulas.plan import Piece, Plan
-from locsymp.kernels.jit import kernel
+from locsymp.kernels.jit import inline, kernel
 from locsymp.kernels.machine import aligned_zeros
 from locsymp.kernels.simd import intrinsic
 
@@ -136,27 +136,34 @@ def _call(_: Any, address: Any, state: Any, h: Any, memory: Any, turns: Any, cou
     return types.void(address, state, h, memory, turns, count), generate
 
 
+@inline
+def _fill(lanes: Any, values: Any, first: int) -> None:
+    """With the values from `first` on, and then with the last."""
+    own, last = max(0, min(len(lanes), len(values) - first)), values[-1]
+    for lane in range(own):
+        lanes[lane] = values[first + lane]
+    for lane in range(own, len(lanes)):
+        lanes[lane] = last
+
+
 @kernel
 def _roll(
     address: int, memory: Any, turns: Any, steps: Any, repeats: int, drive: Any, work: Any, states: Any
 ) -> None:
-    """`work` has a row for each column, and a last one for the step. Spare lanes repeat the last state."""
+    """`work` has a row for each column, and a last one for the step."""
     _, count, n = states.shape
     lanes, h = work.shape[1], work[-1]
     pointers = work.ctypes.data, h.ctypes.data, memory.ctypes.data, turns.ctypes.data
     for first in range(0, count, lanes):
-        for lane in range(lanes):
-            for column in range(n):
-                work[column, lane] = states[0, min(first + lane, count - 1), column]
+        for column in range(n):
+            _fill(work[column], states[0, :, column], first)
         for time in range(len(steps)):
-            for lane in range(lanes):
-                h[lane] = steps[time, min(first + lane, steps.shape[1] - 1)]
-                for column in range(drive.shape[2]):
-                    work[n + column, lane] = drive[
-                        min(time, len(drive) - 1), min(first + lane, drive.shape[1] - 1), column
-                    ]
+            _fill(h, steps[time], first)
+            for column in range(drive.shape[2]):
+                _fill(work[n + column], drive[min(time, len(drive) - 1), :, column], first)
             for _ in range(repeats):
                 _call(address, pointers[0], pointers[1], pointers[2], pointers[3], len(turns))
-            for lane in range(min(lanes, count - first)):
-                for column in range(n):
-                    states[time + 1, first + lane, column] = work[column, lane]
+            ends = states[time + 1, first : first + lanes]
+            for column in range(n):
+                for lane in range(len(ends)):
+                    ends[lane, column] = work[column, lane]

@@ -244,8 +244,7 @@ class Model(Flow):
     def _review_states(self, y: Tensor, subject: str) -> None:
         if self.coverage is None or is_traced(y) or y.is_meta or not y.numel():
             return
-        distance = self.coverage.distance(self.scaling.states(y.numpy(force=True).reshape(-1, self.n)))
-        if distance.max() > self.coverage.reach:
+        if self.coverage.is_any_far(self.scaling.states(y.numpy(force=True).reshape(-1, self.n))):
             _warn(f"{subject} far from the training data, where the model extrapolates and may be wrong.")
 
 
