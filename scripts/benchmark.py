@@ -1,7 +1,7 @@
 """Speed beside eager PyTorch, torch.compile, JAX, BLAS and SciPy. Needs the extra `peers`.
 
-    python scripts/benchmark.py                 # about 20 minutes, much of it torch.compile compiling
-    python scripts/benchmark.py --only adam
+    python scripts/benchmark.py                 # about 25 minutes, much of it torch.compile compiling
+    python scripts/benchmark.py --only adam     # 8 minutes: whole runs of the paper's length
 
 Contenders take turns on one core, and every time is a median over the turns. Run nothing else meanwhile.
 """
@@ -49,8 +49,8 @@ from locsymp.training.train import check, train
 
 TURNS = 5
 RATE = 1e-3
-# system: epochs of one run of train.py
-EPOCHS = {"rigid_body": 200_000, "rigid_body_whole": 50_000, "charged_particle": 10_000, "advection": 20_000}
+SYSTEMS = "rigid_body", "rigid_body_whole", "charged_particle", "advection"
+PEER_SECONDS = 3  # a turn; whole runs would take JAX an hour and eager PyTorch three
 
 
 def in_turns(contenders: dict[str, Callable[[], Any]], turns: int = TURNS) -> dict[str, float]:
@@ -74,48 +74,44 @@ def through_command(words: str) -> float:
     return took[0]
 
 
-def race(system: str, peers: dict[str, tuple[Callable[..., Epochs], int]]) -> dict[str, float]:
-    """Microseconds an epoch. Each peer comes with how many times fewer epochs it runs than we do."""
-    count = EPOCHS[system]
-    words = f"model=symlocsymp recipe=paper system={system} recipe.epochs={count}"
-    case = Case.of(f"{words} recipe.learning_rate={RATE} recipe.final_learning_rate={RATE}")
-    recipe, results = check(case.config, case.data), {}
-    turns = {"locsymp": lambda: through_command(words) / count}
-    for name, (make, fewer) in peers.items():
-        epochs, number = make(recipe.trainee.network, case.data.train, RATE), count // fewer
-        results[f"compiling {name}"] = seconds(epochs, number) - seconds(epochs, number)
-        ours = recipe.adam.run(recipe.state["theta"], recipe.state["moments"], 0, min(number, 200))[0]
-        np.testing.assert_allclose(epochs(min(number, 200)), ours, atol=2e-4, err_msg=name)
-        turns[name] = lambda epochs=epochs, number=number: seconds(epochs, number) / number
-    medians = 1e6 * np.median([[turn() for turn in turns.values()] for _ in range(TURNS)], axis=0)
-    return (
-        results
-        | dict(zip(turns, medians, strict=True))
-        | {"operations": operations_of_an_epoch(recipe.trainee)}
-    )
+class Peer:
+    """Adam by `make`, checked against ours. `turn` gives the microseconds of an epoch."""
+
+    def __init__(self, make: Callable[..., Epochs], system: str) -> None:
+        rates = f"recipe.learning_rate={RATE} recipe.final_learning_rate={RATE}"
+        case = Case.of(f"model=symlocsymp recipe=paper system={system} {rates}")
+        self.recipe = recipe = check(case.config, case.data)
+        self.epochs, few = make(recipe.trainee.network, case.data.train, RATE), 200
+        first, again = seconds(self.epochs, few), seconds(self.epochs, few)
+        ours = recipe.adam.run(recipe.state["theta"], recipe.state["moments"], 0, few)[0]
+        np.testing.assert_allclose(self.epochs(few), ours, atol=2e-4)
+        self.compiling, self.count = (
+            first - again,
+            min(recipe.adam.epochs, int(PEER_SECONDS * few / again) + 1),
+        )
+
+    def turn(self) -> float:
+        return 1e6 * seconds(self.epochs, self.count) / self.count
 
 
 def adam() -> None:
+    """Ours is one whole run of the paper's length, since late epochs can be slower than early ones.
+
+    The peers take a short turn before it and one after, and so are spared any such slowing.
+    """
     on_one_core()
-    races, peak, ratios = {}, 0.0, []
-    for system in EPOCHS:
+    peak, ratios = 0.0, []
+    times = "locsymp, µs an epoch", "JAX", "eager", "JAX / locsymp", "eager / locsymp"
+    heading("system", "epochs", *times, "share of peak", "JAX compiles, s")
+    for system in SYSTEMS:
         peak = max(peak, peak_rate())  # again and again, since a shared machine has slow spells
-        races[system] = race(system, {"jax": (jax_epochs, 20), "eager": (torch_epochs, 800)})
-    heading(
-        "µs an epoch",
-        "locsymp",
-        "JAX",
-        "eager",
-        "JAX / locsymp",
-        "eager / locsymp",
-        "share of peak",
-        "JAX compiles, s",
-    )
-    for system, took in races.items():
-        ours, jax, eager = took["locsymp"], took["jax"], took["eager"]
+        peers = [Peer(make, system) for make in (jax_epochs, torch_epochs)]
+        recipe, before = peers[0].recipe, [each.turn() for each in peers]
+        ours = 1e6 * through_command(f"model=symlocsymp recipe=paper system={system}") / recipe.adam.epochs
+        jax, eager = np.minimum(before, [each.turn() for each in peers])
+        share = f"{1e6 * operations_of_an_epoch(recipe.trainee) / ours / peak:.0%}"
+        row(system, recipe.adam.epochs, ours, jax, eager, jax / ours, eager / ours, share, peers[0].compiling)
         ratios.append(jax / ours)
-        share = f"{1e6 * took['operations'] / ours / peak:.0%}"
-        row(system, ours, jax, eager, jax / ours, eager / ours, share, took["compiling jax"])
     mean = np.exp(np.mean(np.log(ratios)))
     print(f"\nGeometric mean against JAX: {mean:.1f}. Peak rate: {peak / 1e9:.0f} GFLOP/s.")
 
@@ -124,17 +120,11 @@ def torch_compile() -> None:
     """Apart, since it compiles for minutes."""
     on_one_core()
     torch.compiler.config.force_disable_caches = True
-    heading("µs an epoch", "locsymp", "torch.compile", "eager", "eager / torch.compile", "compiling, s")
-    for system in EPOCHS:
-        took = race(system, {"it": (partial(torch_epochs, compiled=True), 400), "eager": (torch_epochs, 800)})
-        row(
-            system,
-            took["locsymp"],
-            took["it"],
-            took["eager"],
-            took["eager"] / took["it"],
-            took["compiling it"],
-        )
+    heading("µs an epoch", "torch.compile", "eager", "eager / torch.compile", "compiling, s")
+    for system in SYSTEMS:
+        peers = [Peer(make, system) for make in (partial(torch_epochs, compiled=True), torch_epochs)]
+        compiled, eager = np.median([[each.turn() for each in peers] for _ in range(3)], axis=0)
+        row(system, compiled, eager, eager / compiled, peers[0].compiling)
 
 
 def to_loss() -> None:

@@ -77,25 +77,25 @@ def formulas() -> None:
         beside_jax(law, starts[:1], 50_000)
         beside_jax(law, starts, 500)
         for model, states in (generating, starts), (section, points):
-            beside_jax(model, states[:1], 1000)
-            beside_jax(model, states[:128], 10)
+            beside_jax(model, states[:1], 10_000, fewer=10)
+            beside_jax(model, states[:128], 200, fewer=20)
         heading("states × steps", "law's error", "ms", "heyoka's tolerance", "error", "ms", "heyoka / law")
         beside_heyoka(law, starts[:1], 40_000)
         beside_heyoka(law, starts[:128], 2000)
 
 
-def beside_jax(model: Model, starts: np.ndarray, steps: int) -> None:
-    """JAX gets the faster of two ways to write a long step, and need not convert units."""
+def beside_jax(model: Model, starts: np.ndarray, steps: int, fewer: int = 1) -> None:
+    """JAX gets the faster of two ways to write a long step, converts no units, and takes `fewer` steps."""
     from formulas_in_jax import rollout
 
     h = model.tau / model.scaling.time_scale if model.takes_step else 1.0
     ours, scaled = partial(model.rollout, starts, steps), model.scaling.states(starts)
     ways = (False, True) if len(model.network.plan.turns()) > 20 else (True,)
-    theirs = [partial(rollout(model.network, h, steps, unrolled), scaled) for unrolled in ways]
-    expected = model.scaling.states(ours()[1:101])
+    theirs = [partial(rollout(model.network, h, steps // fewer, unrolled), scaled) for unrolled in ways]
+    expected = model.scaling.states(ours()[1 : 1 + min(100, steps // fewer)])
     for each in theirs:
         np.testing.assert_allclose(each()[:100], expected, atol=1e-8, equal_nan=False)
-    own, jax = 1e9 * in_turns(ours, min(theirs, key=seconds)) / len(starts) / steps
+    own, jax = 1e9 * in_turns(ours, min(theirs, key=seconds)) * [1, fewer] / len(starts) / steps
     row(model.network.name, len(model.network.theta), f"{len(starts):,} × {steps:,}", own, jax, jax / own)
 
 

@@ -6,7 +6,6 @@ add up the rows of neighbours that move the same column.
 """
 
 from collections.abc import Callable
-from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -125,8 +124,8 @@ def jax_epochs(network: SymLocSympNet, pairs: Pairs, rate: float) -> Epochs:
     step, initial = jax_step(network), [jnp.asarray(each, jnp.float32) for each in stacked_weights(network)]
     gradient = jax.grad(lambda weights: jnp.mean((step(weights, starts, h) - ends) ** 2))
 
-    def epoch(state: Any, number: Any) -> Any:
-        weights, mean, square = state
+    def epoch(number: Any, state: Any) -> Any:
+        (weights, mean, square), number = state, number.astype(jnp.float32)
         slopes = gradient(weights)
         mean = jax.tree.map(lambda old, slope: 0.9 * old + 0.1 * slope, mean, slopes)
         square = jax.tree.map(lambda old, slope: 0.999 * old + 0.001 * slope**2, square, slopes)
@@ -137,12 +136,12 @@ def jax_epochs(network: SymLocSympNet, pairs: Pairs, rate: float) -> Epochs:
             mean,
             square,
         )
-        return (weights, mean, square), None
+        return weights, mean, square
 
-    @partial(jax.jit, static_argnums=1)
+    @jax.jit
     def train(weights: Any, count: int) -> Any:
         zeros = jax.tree.map(jnp.zeros_like, weights)
-        return jax.lax.scan(epoch, (weights, zeros, zeros), jnp.arange(1, count + 1, dtype=jnp.float32))[0][0]
+        return jax.lax.fori_loop(1, count + 1, epoch, (weights, zeros, zeros))[0]
 
     return lambda count: flattened(train(initial, count))
 

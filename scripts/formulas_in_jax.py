@@ -1,4 +1,4 @@
-"""A law, a generating function or a map as JAX computes it: the same formulas, turns and stopping rule."""
+"""A law, a generating function or a map as JAX computes it: the same formulas and turns, iterated plainly."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

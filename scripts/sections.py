@@ -1,10 +1,11 @@
 """Whether regular field lines stay on their surfaces for a million turns, and how fast they are traced.
 
-    python scripts/sections.py                  # under 3 minutes
+    python scripts/sections.py                  # about a minute
     python scripts/sections.py --turns 20000
 
 The model and kernel regression learn from the training pairs of system=field_lines. The integrator knows
 the true field, and takes the fewest steps a turn that make it as accurate as the model after 1,000 turns.
+Then 128 lines race RK4, with the fewest steps that bring half of them within 1e-6 after 200 turns.
 """
 
 import argparse
@@ -19,43 +20,53 @@ import numba
 import numpy as np
 from rivals import KernelRegression
 from scipy.integrate import DOP853
-from support import Case, heading, on_one_core, row
+from support import Case, heading, on_one_core, row, seconds
 
 from locsymp import TrustWarning
 from locsymp.data.wrapping import wrapped
+from locsymp.models.model import Model
 from locsymp.training.train import train
 
 STARTS = np.array([[0, 0.36], [0, 0.7]])  # between the chains of islands, and outside them
 COMPARED_TURNS, EXACT_STEPS, HARMONICS = 1000, 64, 150
 LOST = 0.02  # in psi, from the surface; a tracer is not followed further
-A, B, C = (np.ascontiguousarray(each) for each in (DOP853.A, DOP853.B, DOP853.C))
+RACING_LINES, RACING_TURNS, RACING_ERROR = 128, 200, 1e-6
 
 Tracer = Callable[[np.ndarray, int], np.ndarray]
 
 
-@numba.njit(fastmath=True)
-def traced(starts: np.ndarray, turns: int, steps: int, field: tuple) -> np.ndarray:
-    """By Dormand and Prince's method of order 8, with `steps` equal steps a turn."""
-    q_axis, q_edge, epsilon, modes = field
-    states, slopes, h = np.empty((turns + 1, len(starts), 2)), np.empty((len(B), 2)), math.tau / steps
-    states[0] = starts
-    for turn in range(turns):
-        for line in range(len(starts)):
-            theta, psi = states[turn, line, 0] % math.tau, states[turn, line, 1]
-            for step in range(steps):
-                for i in range(len(B)):
-                    x, y = theta, psi
-                    for j in range(i):
-                        x, y = x + h * A[i, j] * slopes[j, 0], y + h * A[i, j] * slopes[j, 1]
-                    slopes[i, 0], slopes[i, 1] = 1 / (q_axis + (q_edge - q_axis) * y), 0.0
-                    for m, n in modes:
-                        phase = m * x - n * h * (step + C[i])
-                        slopes[i, 0] += epsilon * (1 - 2 * y) * math.cos(phase)
-                        slopes[i, 1] += epsilon * y * (1 - y) * m * math.sin(phase)
-                for i in range(len(B)):
-                    theta, psi = theta + h * B[i] * slopes[i, 0], psi + h * B[i] * slopes[i, 1]
-            states[turn + 1, line, 0], states[turn + 1, line, 1] = theta, psi
-    return states
+def runge_kutta(*tableau: np.ndarray) -> Callable[..., np.ndarray]:
+    """A tracer of the true field, with `steps` equal steps a turn."""
+    A, B, C = map(np.ascontiguousarray, tableau)
+
+    @numba.njit(fastmath=True)
+    def traced(starts: np.ndarray, turns: int, steps: int, field: tuple) -> np.ndarray:
+        q_axis, q_edge, epsilon, modes = field
+        states, slopes, h = np.empty((turns + 1, len(starts), 2)), np.empty((len(B), 2)), math.tau / steps
+        states[0] = starts
+        for turn in range(turns):
+            for line in range(len(starts)):
+                theta, psi = states[turn, line, 0] % math.tau, states[turn, line, 1]
+                for step in range(steps):
+                    for i in range(len(B)):
+                        x, y = theta, psi
+                        for j in range(i):
+                            x, y = x + h * A[i, j] * slopes[j, 0], y + h * A[i, j] * slopes[j, 1]
+                        slopes[i, 0], slopes[i, 1] = 1 / (q_axis + (q_edge - q_axis) * y), 0.0
+                        for m, n in modes:
+                            phase = m * x - n * h * (step + C[i])
+                            slopes[i, 0] += epsilon * (1 - 2 * y) * math.cos(phase)
+                            slopes[i, 1] += epsilon * y * (1 - y) * m * math.sin(phase)
+                    for i in range(len(B)):
+                        theta, psi = theta + h * B[i] * slopes[i, 0], psi + h * B[i] * slopes[i, 1]
+                states[turn + 1, line, 0], states[turn + 1, line, 1] = theta, psi
+        return states
+
+    return traced
+
+
+traced = runge_kutta(DOP853.A, DOP853.B, DOP853.C)
+by_rk4 = runge_kutta(np.diag([0.5, 0.5, 1], -1), np.array([1, 2, 2, 1]) / 6, np.array([0, 0.5, 0.5, 1]))
 
 
 class Surfaces:
@@ -89,6 +100,24 @@ def long_run(tracer: Tracer, surfaces: Surfaces, marks: list[int]) -> tuple[list
             worst = float(np.maximum(worst, surfaces.distance(piece)))
         cells.append(worst if worst < LOST else f"over {LOST} by turn {done:,}")
     return cells, 1e6 * spent / done / len(STARTS)
+
+
+def race(model: Model, starts: np.ndarray, field: tuple) -> None:
+    exact = traced(starts, RACING_TURNS, EXACT_STEPS, field)[-1]
+
+    def error(tracer: Tracer) -> float:
+        return float(
+            np.median(np.abs(wrapped(tracer(starts, RACING_TURNS)[-1] - exact, {0: math.tau})).max(1))
+        )
+
+    rk4 = (partial(by_rk4, steps=steps, field=field) for steps in count(2, 2))
+    tracers = model.rollout, next(each for each in rk4 if error(each) <= RACING_ERROR)
+    times = [[seconds(each, starts, RACING_TURNS) for each in tracers] for _ in range(7)]
+    times = 1e6 * np.array(times) / len(starts) / RACING_TURNS
+    heading(f"{len(starts)} lines", "median error", "µs a turn and line", "the first time")
+    names = "locsymp", f"true field, RK4 in Numba, {tracers[1].keywords['steps']} steps a turn"
+    for name, tracer, took in zip(names, tracers, times.T, strict=True):
+        row(name, error(tracer), np.median(took), took[0])
 
 
 def main(turns: int) -> None:
@@ -125,6 +154,7 @@ def main(turns: int) -> None:
         error = apart(tracer(STARTS, COMPARED_TURNS))
         cells, microseconds = long_run(tracer, surfaces, marks)
         row(name, error, *cells, microseconds)
+    race(model, np.random.default_rng(0).choice(case.data.train.starts, RACING_LINES, replace=False), field)
 
 
 if __name__ == "__main__":
