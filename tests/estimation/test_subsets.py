@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from locsymp.estimation.subsets import Selection, least_price
+from locsymp.estimation.subsets import Selection, penalty
 
 
 @given(st.integers(0, 1000))
@@ -19,7 +19,7 @@ def test_the_choice_is_that_of_trying_every_subset(seed):
         return np.log(errors @ errors) + 0.2 * len(columns)
 
     best = min((list(each) for size in range(1, 9) for each in combinations(range(8), size)), key=cost)
-    assert sorted(Selection(design.copy(), target, 0).best(np.full(8, 0.2), [], 8).columns) == best
+    assert sorted(Selection(design, target, np.full(8, 12), 60).best([], 8).columns) == best
 
 
 def test_two_terms_that_nearly_cancel_are_found_among_many_and_in_any_units():
@@ -27,8 +27,8 @@ def test_two_terms_that_nearly_cancel_are_found_among_many_and_in_any_units():
     design = rng.standard_normal((400, 120))
     design[:, 1] = design[:, 0] + 1e-4 * design[:, 1]
     target, units = design[:, 0] - design[:, 1], 10.0 ** rng.uniform(-100, 100, 120)
-    selection = Selection(design * units, target, 1e-26)
-    columns = sorted(selection.best(np.full(120, 0.1), [], 10).columns)
+    selection = Selection(design * units, target, np.full(120, 40), 400, 1e-26)
+    columns = sorted(selection.best([], 10).columns)
     assert columns == [0, 1]
     assert selection.weights(columns) * units[:2] == pytest.approx([1, -1])
 
@@ -37,4 +37,4 @@ def test_noise_alone_buys_no_term_and_a_column_that_is_not_finite_none_either():
     rng = np.random.default_rng(0)
     design, target = rng.standard_normal((500, 200)), rng.standard_normal(500)
     design[:, 7] = np.where(target > 0, np.inf, target)
-    assert Selection(design, target, 0).best(np.full(200, least_price(500)), [], 20).columns == []
+    assert Selection(design, target, penalty(np.full(200, 3), 500, 4), 500).best([], 20).columns == []

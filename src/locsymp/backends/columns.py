@@ -37,13 +37,17 @@ def reordered(data: Dataset, state: list[int], inputs: list[int]) -> Dataset:
 
     def of(pairs: Pairs) -> Pairs:
         driven = None if pairs.inputs is None else pairs.inputs[..., inputs]
-        return replace(pairs, starts=pairs.starts[:, state], ends=pairs.ends[:, state], inputs=driven)
+        seen = None if pairs.seen is None else pairs.seen[..., state]
+        return replace(
+            pairs, starts=pairs.starts[:, state], ends=pairs.ends[:, state], inputs=driven, seen=seen
+        )
 
     names, input_names = tuple(data.names[i] for i in state), tuple(data.input_names[i] for i in inputs)
     return replace(
         data,
         train=of(data.train),
         validation=of(data.validation),
+        gapped=data.gapped and of(data.gapped),
         names=names,
         angles={state.index(column): period for column, period in data.angles.items()},
         vectors=tuple(tuple(map(state.index, group)) for group in data.vectors),

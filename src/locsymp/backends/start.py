@@ -22,7 +22,7 @@ from locsymp.networks.catalogue import build, settings_of
 from locsymp.networks.custom import CustomNetwork
 from locsymp.networks.network import Network
 
-OF_FORMULAS = ("terms", "pairs", "friction", "density")  # keys under model
+OF_FORMULAS = ("terms", "equations", "constants", "pairs", "friction", "density")  # keys under model
 MOST_WEIGHTS = 20_000_000
 MOST_MODULES = 40_000
 

@@ -30,6 +30,7 @@ class Pairs:
     steps: np.ndarray
     inputs: np.ndarray | None = None  # (N, 2, k), at each pair's start and end
     times: np.ndarray | None = None  # (N,), each pair's start on the user's clock
+    seen: np.ndarray | None = None  # (N, 2, n), false where an empty cell was filled in
 
     @classmethod
     def along(cls, trajectories: Sequence[Trajectory]) -> Self:
@@ -98,6 +99,7 @@ class Dataset:
     period: float | None = None  # of a forcing that repeats in time
     positions_only: bool = False  # the states lack their velocities
     hold: tuple[bool, ...] | None = None  # whether each input is held between samples, if the user says
+    gapped: Pairs | None = None  # the training pairs and those with empty cells, if `train` leaves such out
 
     @property
     def n(self) -> int:

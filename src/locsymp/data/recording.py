@@ -16,6 +16,7 @@ from locsymp.data.bodies import arranged
 from locsymp.data.channels import are_channels, joined_channels
 from locsymp.data.clocks import elapsed, parsed_date
 from locsymp.data.dataset import Dataset, Pairs, Trajectory, at_both_ends
+from locsymp.data.empty import bridged, interpolate
 from locsymp.data.holdout import hold_out
 from locsymp.data.moments import with_moments
 from locsymp.data.options import Options
@@ -27,6 +28,7 @@ from locsymp.data.table import Column, Table
 from locsymp.errors import InputError
 
 _BLOCK = 2**14
+WHOLE = 0.25  # the share of the pairs without an empty cell that can do for models with no likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,18 +44,25 @@ class Recording:
     warnings: tuple[str, ...]
     input_names: tuple[str, ...]
     options: Options
+    seen: np.ndarray | None = None  # of the rows' cells, if some were filled in
+    gapped: "Recording | None" = None  # with the rows that have empty cells, if these leave them out
 
     def pairs(self) -> Pairs:
         whole, joined = self._between(0, len(self.rows)), self.rows.joined()
+        seen = None if self.seen is None else at_both_ends(self.seen)
         inputs = None if whole.inputs is None else at_both_ends(whole.inputs)
         times = whole.times[:-1] if self.tables[0].held is None else None  # a file of pairs has no clock
-        return Pairs(whole.states[:-1], whole.states[1:], np.diff(whole.times), inputs, times)[joined]
+        return Pairs(whole.states[:-1], whole.states[1:], np.diff(whole.times), inputs, times, seen)[joined]
 
     def trajectories(self) -> list[Trajectory]:
         if self.tables[0].held is not None:  # a file of pairs, which may join up
             return [replace(each, names=self.names) for each in self.pairs().trajectories()]
         rows = self.rows
         edges = [0, *(np.flatnonzero(~rows.joined()) + 1).tolist(), len(rows)]
+        if self.seen is not None:
+            states = rows.states.copy()
+            states[:, : len(self.names)][~self.seen] = np.nan
+            return replace(self, rows=replace(rows, states=states), seen=None).trajectories()
         return [self._between(first, last) for first, last in pairwise(edges)]
 
     def _between(self, first: int, last: int) -> Trajectory:
@@ -98,7 +107,13 @@ class Recording:
             self.options.period,
             self.roles[0].positions_only,
             self._are_held(),
+            self.gapped._beside(self.rows.numbers[1:][joined], ~held) if self.gapped else None,
         )
+
+    def _beside(self, ends: np.ndarray, are_chosen: np.ndarray) -> Pairs:
+        """The pairs that are chosen, as is the next of those that end in the rows numbered `ends`."""
+        known = pd.Series(are_chosen, ends, float).reindex(self.rows.numbers[1:][self.rows.joined()])
+        return self.pairs()[known.bfill().ffill().to_numpy() > 0]
 
     def _are_held(self) -> tuple[bool, ...] | None:
         hold, table, inputs = self.options.hold, self.tables[0], self.roles[0].inputs
@@ -130,7 +145,14 @@ def understand(tables: Sequence[Table], options: Options) -> Recording:
         + [first.columns[index].name or f"u{i + 1}" for i, index in enumerate(roles[0].inputs)]
     )
     windows = _windows(options, None if time is None else first.columns[time])
-    rows = clean(_rows(tables, roles, options), options, windows, source)
+    rows, gapped, marks = _rows(tables, roles, options), None, None
+    if found := bridged(rows, len(state)):
+        gapped, marks = clean(found[0], options, windows, source), found[1]
+        is_whole = marks[gapped.numbers].all(axis=1)
+        if np.mean((is_whole[1:] & is_whole[:-1])[gapped.joined()]) < WHOLE:
+            gapped.dropped.append(f"Estimated the empty cells of {counted(int(np.sum(~is_whole)), 'row')}.")
+            rows, options = gapped, replace(options, outliers="keep")
+    rows = rows if rows is gapped else clean(rows, options, windows, source)
 
     angles, warnings = {}, [warning for table in tables for warning in table.warnings]
     vectors = tuple(tuple(map(state.index, each)) for each in shared_scales(first, roles[0], options))
@@ -144,13 +166,17 @@ def understand(tables: Sequence[Table], options: Options) -> Recording:
         warnings += undeclared(names[column], rows.states[:, column], joined)
     if options.outliers != "keep":
         cleaned, doubts = without_outliers(rows, len(state), angles, source)
+        if marks is not None:
+            marks[np.setdiff1d(rows.numbers, cleaned.numbers)] = False
         rows, warnings = rows if cleaned is rows else paired(cleaned, source), warnings + doubts
     for column, period in angles.items():
         rows.states[:, column] = unwrapped(rows.states[:, column], rows.joined(), period)
+        if gapped is not None and gapped is not rows:
+            gapped.states[:, column] = unwrapped(gapped.states[:, column], gapped.joined(), period)
         warnings += miscounted(names[column], rows.states[:, column], rows.joined(), period)
     notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
     state_names, input_names = tuple(names[: len(state)]), tuple(names[len(state) :])
-    return Recording(
+    recording = Recording(
         tables,
         roles,
         rows,
@@ -163,6 +189,11 @@ def understand(tables: Sequence[Table], options: Options) -> Recording:
         input_names,
         options,
     )
+    if gapped is None or marks is None:
+        return recording
+    interpolate(gapped, marks[gapped.numbers])
+    filled = replace(recording, rows=gapped, seen=marks[gapped.numbers])
+    return filled if rows is gapped else replace(recording, gapped=filled)
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -58,6 +58,7 @@ def completed(data: Dataset, degree: int = DEGREE, window: int = 0) -> Dataset:
         data,
         train=with_rates(data.train),
         validation=with_rates(data.validation),
+        gapped=data.gapped and with_rates(data.gapped),
         names=(*data.names, *(_rate_of(name, data.time_name) for name in data.names)),
         vectors=(*data.vectors, *(tuple(column + data.n for column in each) for each in data.vectors)),
     )

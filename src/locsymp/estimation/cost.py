@@ -48,8 +48,12 @@ def evaluating(formulas: float, states: int) -> float:
     return formulas * (4e-6 + 3e-9 * states)
 
 
-def filtering(rows: int, n: int, columns: int) -> float:
-    """Of the Kalman smoother on n variables, and of least squares for the columns that it whitens."""
-    return rows * n * (1000 + 16 * n**2 + 6 * n * columns) / OPERATIONS_A_SECOND + factorising(
-        rows * n, columns
-    )
+def filtering(rows: int, n: int, columns: int, whitened: int = 0) -> float:
+    """Of the Kalman smoother on n variables, of least squares for some of the columns that it whitens."""
+    operations = 2000 + 16 * n**2 + (150 + 6 * n) * max(columns, whitened)
+    return rows * n * operations / OPERATIONS_A_SECOND + factorising(rows * n, columns)
+
+
+def selecting(columns: int, chosen: int, passes: float) -> float:
+    """Of stepwise selection, after the factorisation."""
+    return 5e-9 * passes * (columns + 100) ** 2 * (chosen + 8)

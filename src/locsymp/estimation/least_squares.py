@@ -1,6 +1,7 @@
 """Levenberg-Marquardt for the few weights of outer pieces, many of which repeat each other."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -38,3 +39,12 @@ def least_squares(
             break
         slow = slow + 1 if residuals @ residuals > (1 - STALLED) * squares else 0
     return weights
+
+
+def finished(blocks: Iterator[None]) -> Any:
+    """What a generator returns, for work that is too short to be stopped."""
+    try:
+        while True:
+            next(blocks)
+    except StopIteration as end:
+        return end.value

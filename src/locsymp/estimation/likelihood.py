@@ -61,7 +61,7 @@ class Variances(NamedTuple):
         """From the variances of the noise, and of the error in the usual step."""
         is_seen, ones = record.seen.any(axis=0), np.ones(len(record.origin))
         squares = np.mean(np.where(record.seen, record.values - record.origin, 0) ** 2, axis=0) + ROUNDING
-        half = is_seen * (noise + ROUNDING) / 2
+        half = is_seen * ones * (noise + ROUNDING) / 2
         return cls(half, half / squares, ones * (process + ROUNDING) / abs(record.step))
 
     def strict(self) -> Self:
@@ -76,7 +76,7 @@ class Smoother:
     record: Record
     steps: Linearisation
     variances: Variances
-    ridge: float = 0.0  # the precision of a prior that the free weights do not change
+    ridge: np.ndarray | float = 0.0  # the precisions of a prior that the free weights do not change
 
     def fitted(self, iterations: int = 20, least_process: np.ndarray | float = 0.0) -> Self:
         """With the variances of greatest likelihood.
@@ -84,13 +84,15 @@ class Smoother:
         Each is multiplied by the ratio of the squared pulls on its errors to their expectation (MacKay's
         update), raised to a power that doubles for as long as it moves one way.
         """
-        best, powers, before = self, np.ones((3, len(self.record.origin))), 0.0
+        best, powers, before = self, np.ones((3, len(self.record.origin))), np.zeros(1)
         for _ in range(iterations):
             changes = best._log_ratios
             powers = np.where(changes * before > 0, 2 * powers, 1)
             values = np.array(best.variances[:3]) * np.exp(np.clip(changes * powers, -5, 5))
             values[2] = np.maximum(values[2], (values[2] > 0) * least_process)
-            other = replace(best, variances=Variances(*values, best.variances.correlation))
+            other = replace(
+                best, variances=Variances(values[0], values[1], values[2], best.variances.correlation)
+            )
             if other.cost < best.cost:
                 best, before, gain = other, changes, best.cost - other.cost
                 if gain < 0.1 and powers.max() > 4:
@@ -98,7 +100,7 @@ class Smoother:
             elif powers.max() == 1:
                 break
             else:
-                before = 0.0
+                before = np.zeros(1)
         return best
 
     def with_correlation(self) -> Self:
@@ -147,6 +149,12 @@ class Smoother:
         squares = np.sum(self.innovations**2) + self.ridge * self.change @ self.change
         cost = squares - np.log(precisions[self.record.seen]).sum() - unknown * math.log(self._diffuse)
         return float(cost) if np.isfinite(cost) else math.inf
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether that, and not the model's own error alone, is a fair part of what a step misses."""
+        noise, process = self._stated
+        return bool(noise.mean() > ALIKE * process.mean())
 
     @cached_property
     def errors_are_noise(self) -> bool:
@@ -236,7 +244,8 @@ class Smoother:
 
     @cached_property
     def _level(self) -> float:
-        return max(ROUNDING, *(float(each.mean(axis=0).max()) for each in self._stated))
+        stated = (float(each.mean(axis=0).max()) for each in self._stated)
+        return max(ROUNDING, float(np.median(self.steps.inaccuracy)), *stated)
 
     @property
     def _diffuse(self) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from locsymp.data.dataset import Pairs
 from locsymp.estimation.thinning import rows_around
 
+LOUD = 4  # times the squares that nine windows in ten stay below
 WHITE = 0.7  # the least ratio of the two estimates
 SMALLEST_SHARE = 0.02
 
@@ -27,10 +28,23 @@ class Noise(NamedTuple):
         rows = rows[:: 1 + len(rows) // 5000]
         states = np.stack([pairs.starts[rows], *(pairs.ends[rows + ahead] for ahead in range(6))])
         # The k-th difference multiplies the variance of white noise by C(2k, k), and a signal's by far less.
+        # A glitch is no noise, so the loudest windows count only as loud as the next.
+        squares = (np.mean(np.diff(states, k, axis=0) ** 2, axis=0) / math.comb(2 * k, k) for k in (4, 6))
         fourth, sixth = (
-            np.mean(np.diff(states, k, axis=0) ** 2, axis=(0, 1)) / math.comb(2 * k, k) for k in (4, 6)
+            np.minimum(each, LOUD * np.quantile(each, 0.9, axis=0)).mean(axis=0) for each in squares
         )
         if not (sixth > WHITE**2 * fourth).all():
             return unseen
         size = math.sqrt(sixth.mean())
         return cls(size, np.maximum(np.sqrt(sixth) / size, SMALLEST_SHARE))
+
+    def speed(self, pairs: Pairs) -> float:
+        """Of the true states, from the shortest moves that rise well above the noise."""
+        remaining, clock, stride = rows_around(pairs)[1], np.cumsum(pairs.steps), 1
+        while True:
+            rows = np.flatnonzero(remaining >= stride)[:: 1 + len(pairs) // 5000]
+            squares = np.mean((pairs.ends[rows + stride - 1] - pairs.starts[rows]) ** 2) - 2 * self.size**2
+            if squares > self.size**2 or 4 * stride > remaining.max():
+                times = clock[rows + stride - 1] - clock[rows] + pairs.steps[rows]
+                return math.sqrt(max(squares, self.size**2 / 10) / np.mean(times**2))
+            stride *= 2

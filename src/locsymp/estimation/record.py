@@ -24,8 +24,12 @@ class Record:
         """
         lasts = np.flatnonzero(np.append(~pairs.continues()[1:], True))
         drive = np.zeros((len(pairs), 0)) if drive is None else drive
+        values = np.insert(pairs.starts, lasts + 1, pairs.ends[lasts], axis=0)
+        if pairs.seen is not None:
+            seen = np.insert(pairs.seen[:, 0], lasts + 1, pairs.seen[lasts, 1], axis=0)
+            values[:, : seen.shape[1]][~seen] = np.nan
         return cls(
-            np.insert(pairs.starts, lasts + 1, pairs.ends[lasts], axis=0),
+            values,
             np.insert(pairs.steps.astype(float), lasts + 1, 0.0),
             np.insert(drive, lasts + 1, drive[lasts], axis=0),
             np.zeros(pairs.starts.shape[1]) if origin is None else origin,
@@ -59,3 +63,19 @@ class Record:
         length = max(2, int(most) // count)
         firsts = np.linspace(0, len(self) - length, count).astype(int)
         return np.unique(firsts[:, None] + np.arange(length))
+
+    def binned(self, count: int, curve: np.ndarray) -> tuple[Self, np.ndarray]:
+        """One row for every `count`, and which.
+
+        It has the mean by which they differ from a smooth `curve`, as their own would flatten what bends.
+        """
+        firsts = np.flatnonzero(self.begins)
+        rows = np.flatnonzero((np.arange(len(self)) - firsts[np.cumsum(self.begins) - 1]) % count == 0)
+        sums, counts = (
+            np.add.reduceat(each, rows) for each in (np.nan_to_num(self.values - curve), 1 * self.seen)
+        )
+        middles = (rows + np.append(rows[1:], len(self)) - 1) // 2
+        clock, goes_on = np.cumsum(self.steps) - self.steps, np.append(~self.begins[rows[1:]], False)
+        values = np.where(counts > 0, curve[middles] + sums / np.maximum(counts, 1), np.nan)
+        steps = np.append(np.diff(clock[middles]), 0) * goes_on
+        return replace(self, values=values, steps=steps, drive=self.drive[middles]), middles

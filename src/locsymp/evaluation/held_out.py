@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 TOLERANCE = 0.1  # of the data's spread
 BASELINES = {"hold": "holding the last state", "regression": "linear regression"}
 MOST_TRAJECTORIES, MOST_STEPS = 200, 100_000
-MOST_ESTIMATES = 15  # trajectories, where each start has to be estimated
+MOST_ESTIMATED = 120  # variables of all the trajectories' starts, where those have to be estimated
 CHANCE = 0.01  # that noise alone ends a trusted time
 
 
@@ -33,7 +33,9 @@ def against_data(model: "Model", data: Dataset, has_verdict: bool = False) -> Ev
     noise = _noise_found(model, spread) if is_known else _noise(runs[0].trajectories()[0].states, spread)
     # Otherwise a row is as good a start as any estimate.
     is_estimated = data.positions_only or _size(noise) > TOLERANCE / 100
-    chosen = _choose(runs, MOST_ESTIMATES if is_estimated else MOST_TRAJECTORIES, evaluation.notes)
+    chosen = _choose(
+        runs, min(15, 1 + MOST_ESTIMATED // data.n) if is_estimated else MOST_TRAJECTORIES, evaluation.notes
+    )
     regression, earlier = Regression(data, spread), [data.train, *[seen] * (untouched is not None)]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TrustWarning)

@@ -65,12 +65,12 @@ class Runner:
 
         `drive` is (T or 1, N or 1, columns - n).
         """
-        if len(theta) < self.size:
+        if max(len(theta), 1) < self.size:  # a plan with none counts one
             raise ValueError(f"The plan has {self.size} weights, not {len(theta)}.")
         # Set-up is for long rollouts. This call alone decides, so that no result depends on earlier ones.
         later_steps = len(starts) * (len(steps) * repeats - 1)
         lanes, is_long = self._lanes(len(starts), later_steps), later_steps >= MANY_STEPS
-        weights = np.asarray(theta, float).tobytes()
+        weights = np.asarray(theta if len(theta) else [0], float).tobytes()
         code, memory, _tables = _ready(self.plan.all_pieces, weights, lanes, is_long, get_ident())
         states = np.empty((len(steps) + 1, len(starts), self.n))
         states[0] = starts

@@ -78,7 +78,7 @@ class Model(Flow):
     def constants(self) -> dict[str, tuple[float, float]]:
         """The value and the standard error of each named constant. An error that is not known is NaN."""
         named = self.network.plan.constants if isinstance(self.network, Composition) else {}
-        return {name: Weights(self).estimate(formula) for name, formula in named.items()}
+        return {name: Weights.of(self).estimate(formula) for name, formula in named.items()}
 
     def equations(self) -> dict[str, Any] | None:
         """Each variable's rate as an expression of SymPy, in the user's names and units, if it is a law."""

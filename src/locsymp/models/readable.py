@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 class ReadableLaw:
     def __init__(self, model: "Model", plan: Plan) -> None:
-        self.model, self.plan, self.weights = model, plan, Weights(model)
+        self.model, self.plan, self.weights = model, plan, Weights.of(model)
         scaling = model.scaling
         self.units = list(zip(model.names, scaling.offset.tolist(), scaling.scale.tolist(), strict=True))
         self.units += model.drive.variables(model.time_name)

@@ -30,13 +30,14 @@ class Estimate(NamedTuple):
 class Weights:
     """A model's, for formulas of the weights alone."""
 
-    def __init__(self, model: "Model") -> None:
-        self.theta, self.uncertainty = (
-            model.network.get_parameter("theta").numpy(force=True),
-            model.uncertainty,
-        )
+    def __init__(self, theta: np.ndarray, uncertainty: np.ndarray | None = None) -> None:
+        self.theta, self.uncertainty = theta, uncertainty
         self._values = Values(np, (), self.theta)
         self._others = Values(np, (), np.random.default_rng(0).normal(self.theta, 0.01 * np.abs(self.theta)))
+
+    @classmethod
+    def of(cls, model: "Model") -> "Weights":
+        return cls(model.network.get_parameter("theta").numpy(force=True), model.uncertainty)
 
     def value(self, formula: Formula) -> float:
         return float(self._values(formula))

@@ -1,6 +1,7 @@
 """The models that methods propose, each scored by one judge, and the simplest good one among them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -9,14 +10,14 @@ import numpy as np
 
 from locsymp.estimation.thinning import subset
 from locsymp.evaluation.volume import volume_change
+from locsymp.models.composition import Composition
 from locsymp.models.model import Model
 from locsymp.models.storage import OwnNetwork, decode, encode
 from locsymp.search.judge import Judge, Verdict
-from locsymp.search.predictor import Predictor
+from locsymp.search.predictor import EXACT, Predictor
 from locsymp.search.probe import Probe
 from locsymp.search.task import Task
 
-EXACT = 1e-9  # no error below it is worth more weights, or more work
 SIZE_COUNTS = 0.25  # as a power: ten times the weights must bring a score that is 1.8 times lower
 FREEDOM_COSTS = {"density": 2.0, "friction": 2.0, "nothing": 10.0}
 OBJECTION_COSTS = 10.0
@@ -29,6 +30,14 @@ PAIRS_FOR_CURVES = 2000
 History = list[list[float]]  # rows of (epoch, training loss, validation loss)
 
 
+class Finding(NamedTuple):
+    """What a method can say of a model's equations."""
+
+    law: str = "none"  # or identified, or ambiguous
+    notes: Sequence[str] = ()
+    is_complete: bool = False  # whether the model leaves only noise, or rounding
+
+
 class Candidate(NamedTuple):
     name: str
     model: Model
@@ -37,17 +46,20 @@ class Candidate(NamedTuple):
     optimiser: str
     history: History
     notes: list[str]
+    finding: Finding = Finding()
 
     def stored(self) -> dict[str, Any]:
         return self._asdict() | {
             "model": np.frombuffer(encode(self.model), np.uint8).copy(),
             "verdict": list(self.verdict),
+            "finding": list(self.finding),
         }
 
     @classmethod
     def restored(cls, stored: dict[str, Any], own: OwnNetwork) -> Self:
         model = decode(stored["model"].tobytes(), "The checkpoint", own)
-        return cls(**stored)._replace(model=model, verdict=Verdict(*stored["verdict"]))
+        finding = Finding(*stored.get("finding", ["ambiguous"] * bool(model.equations())))
+        return cls(**stored)._replace(model=model, verdict=Verdict(*stored["verdict"]), finding=finding)
 
 
 @dataclass(eq=False)
@@ -73,8 +85,8 @@ class Candidates:
         optimiser: str,
         history: History | None = None,
         notes: Any = (),
-        handicap: float = 1.0,
         is_evident: bool = False,
+        finding: Finding | None = None,
     ) -> Verdict | None:
         """Keep `model` if it is clearly better than the best, or as good and simpler.
 
@@ -83,9 +95,16 @@ class Candidates:
         network, predictor = model.network, Predictor(self.task, model.network, model.scaling)
         if not self.allows(network.keeps):
             return None
-        verdict, self.offers = self.judge(predictor), self.offers + 1
+        finding = finding or Finding(
+            "ambiguous" if isinstance(network, Composition) and network.plan.rates else "none"
+        )
+        if self.task.noise.size and not predictor.is_sparse:
+            finding = finding._replace(is_complete=predictor.smoother(self.task.validation).errors_are_noise)
+        verdict, self.offers = self.judge(predictor, finding.is_complete), self.offers + 1
+        if finding.law == "identified" and finding.is_complete:  # then the true motion does what it does
+            verdict = verdict._replace(objection=None)
         cost = (verdict.score + EXACT) * max(1, int(np.count_nonzero(predictor.theta))) ** SIZE_COUNTS
-        cost *= handicap * (OBJECTION_COSTS if verdict.objection else 1)
+        cost *= OBJECTION_COSTS if verdict.objection else 1
         if network.preserves_volume:
             self.error_with_volume = min(self.error_with_volume, verdict.step_error)
         if (self.friction and network.keeps != "friction") or (
@@ -100,11 +119,14 @@ class Candidates:
             cost *= (
                 FREEDOM_COSTS[network.keeps] if is_plain or is_evident or self.rejects_volume else LAST_RESORT
             )
-        is_best = not self.best or cost * CLEARLY_BETTER < self.best.cost
+        is_final = (
+            finding.is_complete and not verdict.objection and cost < LAST_RESORT**0.5 and not self.is_decided
+        )
+        is_best = not self.best or is_final or cost * CLEARLY_BETTER < self.best.cost
         losses = predictor.losses(PAIRS_FOR_CURVES) if is_best else self.history[-1][1:]
         self.history = [*self.history, [self.offers, *losses]]
         if is_best:
-            self.best = Candidate(name, model, verdict, cost, optimiser, history or [], list(notes))
+            self.best = Candidate(name, model, verdict, cost, optimiser, history or [], list(notes), finding)
         return verdict
 
     def allows(self, keeps: str) -> bool:
@@ -126,7 +148,7 @@ class Candidates:
         if not self.best or self.best.cost > LAST_RESORT**0.5 or self.best.verdict.objection:
             return False
         verdict = self.best.verdict
-        return max(verdict.error, verdict.drift) < max(EXACT, 1.15 * verdict.of_noise)
+        return self.best.finding.is_complete or max(verdict.error, verdict.drift) < EXACT
 
     @property
     def step_error(self) -> float:

@@ -11,11 +11,11 @@ from locsymp.data.rows import counted
 from locsymp.estimation.thinning import subset
 from locsymp.models.composition import Composition
 from locsymp.models.model import Model
-from locsymp.search.candidates import EXACT, Candidate, Candidates
+from locsymp.search.candidates import Candidate, Candidates
 from locsymp.search.causes import TOO_FEW, likely_cause
 from locsymp.search.judge import WINDOW_TIME, WINDOWS, Windows
-from locsymp.search.predictor import Predictor
-from locsymp.search.task import Task
+from locsymp.search.predictor import EXACT, Predictor
+from locsymp.search.task import DrivenPairs, Task
 
 SMALL = 0.05  # an error of rollouts over the judge's whole window, as a share of the data's spread
 LONG_ENOUGH = WINDOW_TIME / 2
@@ -23,7 +23,6 @@ SLIGHT = 1e-3  # of the moves; only chaos makes a large error out of such steps
 NEAR_NOISE = 1.5
 ONE_ARC = 5.0  # a time; a straight line takes 3.5, and a full turn at least 6.3
 NOTABLE_NOISE = 1e-3
-LARGEST_REMAINDER = 0.1  # of a law's rates; with more, its terms are not the equations
 
 
 class Diagnosis(NamedTuple):
@@ -33,21 +32,20 @@ class Diagnosis(NamedTuple):
     warnings: list[str]
 
 
-def diagnosis(candidates: Candidates, entry: Candidate) -> Diagnosis:
-    task, model, verdict = candidates.task, entry.model, entry.verdict
+def diagnosis(candidates: Candidates, best: Candidate) -> Diagnosis:
+    task, model, verdict, finding = candidates.task, best.model, best.verdict, best.finding
     predictor = Predictor(task, model.network, model.scaling)
-    residuals = predictor.residuals
-    noise = residuals.scatter if residuals.are_lone else predictor.noise
+    noise = predictor.noise if verdict.step_error > EXACT else np.zeros(task.n)
     # A few validation trajectories may happen to suit a model that the others refute.
-    near = candidates.judge.near
-    both = {"validation": near, "training": Windows.of(task.train, len(near.rows), WINDOWS)}
+    both, length = {"validation": task.validation, "training": task.train}, len(candidates.judge.near.rows)
     faults = {
-        name: f"along the {name} data it errs by {_percent(error)} of their spread within "
-        f"{counted(len(windows.rows), 'step')}"
-        for name, windows in both.items()
-        if (error := _undue_error(predictor, windows, noise))
+        name: f"along the {name} data it errs by {_percent(fault[0])} of their spread within "
+        f"{counted(fault[1], 'step')}"
+        for name, pairs in both.items()
+        if not (finding.is_complete and name == "training" and predictor.is_sparse)
+        and (fault := _undue_error(predictor, pairs, length, noise))
     }
-    is_accurate, notes, warnings = not faults, [], []
+    notes, warnings, is_sure = [], [], finding.law == "identified" and finding.is_complete
     if faults:
         warnings.append(
             f"The model failed its checks: {next(iter(faults.values()))}, more than noise explains. "
@@ -64,39 +62,62 @@ def diagnosis(candidates: Candidates, entry: Candidate) -> Diagnosis:
             f"do not trust long predictions. Longer or more trajectories help most; more recipe.restarts or "
             f"a declared model.reversor may too."
         )
-    elif len(task.train.runs()) < MANY and task.train.steps.sum() < ONE_ARC and verdict.error > EXACT:
+    elif (
+        len(task.train.runs()) < MANY
+        and task.train.steps.sum() < ONE_ARC
+        and verdict.error > EXACT
+        and not is_sure
+    ):
         warnings.append(f"The data cover only a short arc, which many models fit. {TOO_FEW}")
-    level = float(np.sqrt(np.mean(noise**2)))
-    facts: dict[str, Any] = {"passed": not warnings, "keeps": model.keeps, "noise": level}
-    if level > NOTABLE_NOISE and is_accurate:
+    level = float(np.sqrt(np.mean(noise[: task.n // (1 + task.data.positions_only)] ** 2)))
+    law = "none" if warnings else finding.law
+    facts: dict[str, Any] = {"passed": not warnings, "law": law, "keeps": model.keeps, "noise": level}
+    if level > NOTABLE_NOISE and not faults:
         remark = (
             "That is assumed: in lone pairs, a weak unrecorded influence can look the same."
-            if residuals.are_lone
+            if predictor.residuals.are_lone
             else "A start from model.assimilate has less of it."
         )
         notes.append(f"Noise in the data is about {_percent(level)} of their spread. {remark}")
-    if isinstance(model.network, Composition):
+    if isinstance(network := model.network, Composition):
         facts["friction_rate"], sentence = _freedom(candidates, predictor)
         notes += sentence
-        model = _with_equations_if_true(task, model, is_accurate, notes)
-        facts["remainder"] = model.network.settings["remainder"]
+        if law == "none" and network.plan.rates:
+            plan, uncertainty = replace(network.plan, rates=(), lagrangian=None), model.uncertainty
+            model = task.model(type(network), plan, network.theta.numpy(force=True), network.keeps)
+            model.uncertainty = None if uncertainty is None else uncertainty[: plan.size]
+        facts["remainder"] = None if law == "none" else network.settings["remainder"]
+    if law != finding.law:
+        notes.append("The model has no equations, since it did not pass its checks.")
+        notes += [each for each in finding.notes if "constant" in each]
+    elif finding.notes or law != "none":
+        notes += finding.notes
+    else:
+        notes.append("The model that predicts best is no law, so there are no equations.")
     model.noise = noise * task.scaling.scale if level else None
     return Diagnosis(model, facts, notes, warnings)
 
 
-def _undue_error(predictor: Predictor, windows: Windows, noise: np.ndarray) -> float | None:
-    """The error along the windows, unless it is small, or noise or chaos explains it."""
-    pairs = subset(windows.pairs, 1000)
-    if np.mean(np.abs(predictor.errors(pairs))) < SLIGHT * np.mean(
-        np.abs(predictor.apart(pairs.ends, pairs.starts))
+def _undue_error(
+    predictor: Predictor, pairs: DrivenPairs, length: int, noise: np.ndarray
+) -> tuple[float, int] | None:
+    """The error along stretches, and their length; unless it is small, or noise or chaos explains it."""
+    some, nudges = subset(pairs, 1000), noise * np.random.default_rng(0).standard_normal(pairs.starts.shape)
+    if np.mean(np.abs(predictor.errors(some))) < SLIGHT * np.mean(
+        np.abs(predictor.apart(some.ends, some.starts))
     ):
         return None
+    if (noise.any() or predictor.task.data.positions_only) and not predictor.residuals.are_lone:
+        if noise.any() and predictor.smoother(pairs).errors_are_noise:
+            return None
+        pairs, nudges = predictor.denoised(pairs)
+    windows = Windows.of(pairs, length, WINDOWS)
     states = windows.followed(predictor)
-    of_noise = windows.error_of_noise(predictor, states, noise)
+    of_noise = windows.error_of_noise(predictor, states, noise, nudges[windows.rows[0]])
     # Over windows that the data cut short, errors have had less time to grow.
     small = SMALL * min(1, len(windows.rows) * predictor.task.step / LONG_ENOUGH)
     error = windows.error(predictor, states)
-    return None if error < math.hypot(small, NEAR_NOISE * of_noise) else error
+    return None if error < math.hypot(small, NEAR_NOISE * of_noise) else (error, len(windows.rows))
 
 
 def _are_glimpses(task: Task) -> bool:
@@ -125,21 +146,4 @@ def _freedom(candidates: Candidates, predictor: Predictor) -> tuple[float | None
         return None, [f"{reason} the model keeps none: no density or plain friction explains them as well."]
     return None, ["No model of the kind asked for fits these data, so this one keeps volume."] * bool(
         candidates.friction or candidates.density
-    )
-
-
-def _with_equations_if_true(task: Task, model: Model, is_accurate: bool, notes: list[str]) -> Model:
-    network: Any = model.network
-    remainder = network.settings["remainder"]
-    if not network.plan.rates:
-        return model
-    if is_accurate and remainder < LARGEST_REMAINDER:
-        learned = "; neurons have learned that" if network.plan.has_neurons else ""
-        notes += [f"The equations leave {remainder:.1g} of the rates unexplained{learned}."] * (
-            remainder > 1e-8
-        )
-        return model
-    notes.append("No few terms explain the data, so the model has no equations.")
-    return task.model(
-        type(network), replace(network.plan, rates=()), network.theta.numpy(force=True), network.keeps
     )

@@ -62,24 +62,26 @@ class Windows(NamedTuple):
         )
 
     def error(self, predictor: Predictor, states: np.ndarray) -> float:
-        return _typical(predictor.apart(states, self.pairs.ends[self.rows]))
+        return self._typical(predictor.apart(states, self.pairs.ends[self.rows]), predictor)
 
-    def error_of_noise(self, predictor: Predictor, states: np.ndarray, noise: np.ndarray) -> float:
-        """What the model's `states` would score if it were the truth, and its starts and the record were
-        noisy.
-        """
+    def error_of_noise(
+        self, predictor: Predictor, states: np.ndarray, noise: np.ndarray, nudges: np.ndarray
+    ) -> float:
+        """What the model's `states` would score if it were the truth, but its starts were off by `nudges`."""
         if not noise.any():
             return 0.0
-        rng = np.random.default_rng(0)
-        nudged = self.followed(predictor, noise * rng.standard_normal(self.starts.shape))
-        error = _typical(predictor.apart(nudged, states) + noise * rng.standard_normal(states.shape))
+        errors = predictor.apart(self.followed(predictor, nudges), states)
+        error = self._typical(
+            errors + noise * np.random.default_rng(0).standard_normal(states.shape), predictor
+        )
         return error if error < 1 else 0.0
 
-
-def _typical(errors: np.ndarray) -> float:
-    """Of windows (T, count, n): the geometric mean, which one close encounter does not decide."""
-    sizes = np.fmin(np.sqrt(np.mean(errors**2, axis=(0, 2))), LOST)
-    return float(np.exp(np.mean(np.log(sizes + 1e-16))))
+    def _typical(self, errors: np.ndarray, predictor: Predictor) -> float:
+        """Of windows (T, count, n): the geometric mean, which one close encounter does not decide."""
+        if predictor.task.data.positions_only:
+            errors = errors[..., : errors.shape[2] // 2]
+        sizes = np.fmin(np.sqrt(np.mean(errors**2, axis=(0, 2))), LOST)
+        return float(np.exp(np.mean(np.log(sizes + 1e-16))))
 
 
 class Judge:
@@ -91,22 +93,25 @@ class Judge:
     def _wanted_steps(self) -> float:
         return LONG_RUN * float(np.clip(0.05 / self.task.step, 1, 8))
 
-    def __call__(self, predictor: Predictor) -> Verdict:
+    def __call__(self, predictor: Predictor, is_complete: bool = False) -> Verdict:
+        """A model that `is_complete` errs only as the noise does, so need only stay near the data."""
         error, of_holding, of_noise = self._validation_errors(predictor)
         # Where other orbits than those of training are followed closely, the true motion may drift and leave
         # too.
         escaped, drift, steps = (
-            (0, 0.0, 0) if error < CLOSE and self._has_other_orbits else self._long_run(predictor, error)
+            (0, 0.0, 0)
+            if error < CLOSE and self._has_other_orbits
+            else self._long_run(predictor, error, is_complete)
         )
         # A slow instability of a precisely fitted orbit looks harmless at first.
         if error < PRECISE and SUSPECT * error < drift <= LARGEST_DRIFT and len(self.near.rows) > 1:
-            later = self._long_run(predictor, error, LONGER)
+            later = self._long_run(predictor, error, is_complete, LONGER)
             if later[1] > LARGEST_DRIFT:
                 escaped, drift, steps = later
         if self._spread_out or (predictor.is_sparse and error < PRECISE):
             escaped = 0  # then the true motion leaves too
         objection = None
-        if not error < 0.8 * of_holding and not error < 1.2 * of_noise:
+        if not (is_complete or error < 0.8 * of_holding or error < 1.2 * of_noise):
             objection = (
                 "its rollouts along the validation data are hardly better than holding the first state"
             )
@@ -128,7 +133,10 @@ class Judge:
         make.
         """
         near, states = self.near, self.near.followed(predictor)
-        of_noise = near.error_of_noise(predictor, states, predictor.noise)
+        noise = self.task.noise.size * self.task.noise.shape
+        of_noise = near.error_of_noise(
+            predictor, states, noise, noise * np.random.default_rng(1).standard_normal(near.starts.shape)
+        )
         return near.error(predictor, states), near.error(predictor, near.starts[None]), of_noise
 
     def _far_error(self, predictor: Predictor, error: float) -> float:
@@ -143,14 +151,17 @@ class Judge:
         ]
         return math.sqrt(math.prod(errors))
 
-    def _long_run(self, predictor: Predictor, error: float, longer: int = 1) -> tuple[int, float, int]:
+    def _long_run(
+        self, predictor: Predictor, error: float, is_complete: bool, longer: int = 1
+    ) -> tuple[int, float, int]:
         """How many long rollouts went far from the data, how far they drifted, and their number of steps."""
         task, wanted = self.task, self._wanted_steps
         steps = longer * max(
             SHORTEST_LONG_RUN, min(wanted, SECONDS * wanted / LONG_RUN / STARTS / predictor.step_seconds)
         )
         looks = LOOKS if task.n <= STARTS else LOOKS // 10
-        pairs = task.validation[np.unique(np.linspace(0, len(task.validation) - 1, STARTS).astype(int))]
+        pairs = predictor.denoised(task.validation)[0] if is_complete and task.noise.size else task.validation
+        pairs = pairs[np.unique(np.linspace(0, len(pairs) - 1, STARTS).astype(int))]
         between = max(1, round(steps / looks))
         drive = task.drive.held(pairs.drive, task.step * between * np.arange(looks))
         states = predictor.rollout(pairs.starts, np.full((looks, 1), task.step), drive, between)
@@ -159,7 +170,7 @@ class Judge:
         # A close law may well leave surfaces that a short record seems to have, and friction must.
         if (
             self._surfaces
-            and not (predictor.is_sparse and error < 10 * CLOSE)
+            and not (predictor.is_sparse and (is_complete or error < 10 * CLOSE))
             and predictor.network.keeps != "friction"
         ):
             excess = (

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,6 +12,9 @@ from locsymp.backends.interface import Backend
 from locsymp.backends.torch_backend import TorchBackend
 from locsymp.data.scaling import Scaling
 from locsymp.data.wrapping import wrapped
+from locsymp.estimation import cost
+from locsymp.estimation.likelihood import Smoother, Variances, followed
+from locsymp.estimation.record import Record
 from locsymp.estimation.thinning import subset
 from locsymp.formulas.runner import NUDGE
 from locsymp.kernels.machine import Machine
@@ -22,7 +25,19 @@ from locsymp.search.task import DrivenPairs, Task
 
 ROWS_AT_ONCE = 16384
 PAIRS_FOR_NOISE = 3000
+SECONDS = 0.3  # that estimating the noise may cost
+EXACT = 1e-9  # no error below it is worth more weights, or more work
 LARGEST_NOISE, LARGEST_IN_A_MAP = 0.5, 0.1  # of the data's spread
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatedPairs(DrivenPairs):
+    """Their starts are estimates, so do not show which pairs continue each other."""
+
+    joins: np.ndarray = field(kw_only=True)
+
+    def continues(self) -> np.ndarray:
+        return np.append(False, self.joins[1:])
 
 
 @dataclass(eq=False)
@@ -30,6 +45,7 @@ class Predictor:
     task: Task
     network: Network
     scaling: Scaling
+    _smoothers: dict[DrivenPairs, Smoother] = field(default_factory=dict)
 
     @cached_property
     def backend(self) -> Backend:
@@ -95,34 +111,60 @@ class Predictor:
         pairs = subset(self.task.train, PAIRS_FOR_NOISE)
         return Residuals(self.task, pairs, self.errors(pairs))
 
+    def smoother(self, pairs: DrivenPairs) -> Smoother:
+        """The likelihood of as many of the training or validation `pairs` as it can afford."""
+        if pairs not in self._smoothers:
+            task, record = self.task, self.task.record(pairs)
+            a_row = 30 * cost.filtering(1, task.n, 0) + 4 * task.n * self.step_seconds
+            rows = record.stretches(min(SECONDS / a_row, PAIRS_FOR_NOISE))
+            record, states = record[rows], Record.of(replace(pairs, seen=None)).values[rows]
+            steps, following = (
+                np.where(record.steps, record.steps, task.step)[None],
+                np.roll(states, -1, axis=0),
+            )
+
+            def step(states: np.ndarray) -> np.ndarray:
+                return following + self.apart(self.rollout(states, steps, record.drive[None])[0], following)
+
+            misses = np.nan_to_num(step(states) - following, nan=1, posinf=1, neginf=1)[record.steps != 0]
+            squares = np.mean(np.clip(misses, -1, 1) ** 2, axis=0) if len(misses) else 1.0
+            smoother = followed(record, step, states, Variances.guess(record, squares / 2, squares / 10))
+            self._smoothers[pairs] = smoother if smoother.errors_are_noise else smoother.with_correlation()
+            task.work.spent += 30 * cost.filtering(len(record), task.n, 0)
+        return self._smoothers[pairs]
+
+    def denoised(self, pairs: DrivenPairs) -> tuple[DrivenPairs, np.ndarray]:
+        """The smoother's pairs, from its estimates to what was recorded; and errors that those may have."""
+        smoother = self.smoother(pairs)
+        record, states = smoother.record, smoother.states
+        firsts, seconds = np.flatnonzero(record.steps != 0), np.flatnonzero(~record.begins)
+        if not len(firsts) or not np.isfinite(states).all():
+            return pairs, 0 * pairs.starts
+        ends = np.where(record.seen, record.values, states)[seconds]
+        found = EstimatedPairs(
+            states[firsts],
+            ends,
+            record.steps[firsts],
+            drive=record.drive[firsts],
+            joins=~record.begins[firsts],
+        )
+        return found, smoother.drawn_errors(np.random.default_rng(0))[firsts]
+
     @cached_property
     def noise(self) -> np.ndarray:
-        """Of each column.
-
-        A sample's noise is the error of one step, and returns reversed in that of the next.
-        """
-        pairs = subset(self.task.train, PAIRS_FOR_NOISE)
-        later = np.flatnonzero(pairs.continues())
-        if len(later) < 20:
-            return np.zeros(self.task.n)
-        reached, following = self.step(pairs), pairs[later]
-        errors = self.apart(pairs.ends, reached)
-        carried = self.apart(reached[later], self.step(following, following.starts - errors[later - 1]))
-        products = np.nan_to_num(-errors[later] * carried)
-        variances = np.where(
-            products.mean(axis=0) > 2 * products.std(axis=0) / math.sqrt(len(later)), products.mean(axis=0), 0
-        )
-        # The step spreads each column's noise over the others, and may stretch it.
-        nudges = np.sqrt(variances) * np.random.default_rng(0).standard_normal(following.starts.shape)
-        stretched = np.mean(
-            np.nan_to_num(self.apart(self.step(following, following.starts + nudges), reached[later])) ** 2,
-            axis=0,
-        )
-        noise = np.nan_to_num(variances / np.sqrt(np.maximum(stretched, variances) + 1e-300))
+        """Of each column of the training data, if the likelihood needs any beside the model's own error."""
+        smoother, residuals = self.smoother(self.task.train), self.residuals
+        if residuals.are_lone:
+            return residuals.scatter
+        noise = np.sqrt(smoother.noise.mean(axis=0)) * smoother.record.seen.any(axis=0)
         level = np.sqrt(np.mean(noise**2))
         if self.task.is_map:  # the errors of a wrong map can jump back and forth as noise does
-            return noise * (0 < level < LARGEST_IN_A_MAP and self.residuals.recurrence < RECURS)
-        return noise * (level < LARGEST_NOISE)
+            return noise * (level < LARGEST_IN_A_MAP and residuals.recurrence < RECURS and smoother.has_noise)
+        return noise * (EXACT < level < LARGEST_NOISE and smoother.has_noise)
+
+    @property
+    def loses_volume(self) -> bool:
+        return bool(self.volume_changes.mean() < EXACT - np.abs(self.volume_changes).mean() / 3)
 
     @cached_property
     def volume_changes(self) -> np.ndarray:

@@ -30,11 +30,12 @@ class Residuals:
         self.moves = (pairs.ends - pairs.starts)[rows].mean(axis=0)
         self.tracks = np.cumsum(~pairs.continues())[firsts]
         self.clock = np.cumsum(pairs.steps)[firsts]
+        self.joins = int(pairs.continues().sum())
         self.later = 1 + np.flatnonzero(np.diff(self.tracks) == 0)
 
     @property
     def are_lone(self) -> bool:
-        return len(self.later) < ENOUGH
+        return self.joins < ENOUGH
 
     @property
     def unexplained(self) -> float:

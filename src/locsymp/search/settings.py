@@ -1,5 +1,6 @@
 """recipe=auto's settings, checked, and the methods that they leave."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -7,12 +8,13 @@ from locsymp.backends.device import device_of
 from locsymp.backends.start import OF_FORMULAS
 from locsymp.data.dataset import Dataset
 from locsymp.errors import InputError, one_of, positive_number, whole_number
-from locsymp.formulas.formula import Formula
-from locsymp.models.composition import COMPOSITIONS
 from locsymp.models.model import Model
 from locsymp.search.methods.neural.problem import checked_backend
 from locsymp.search.task import Task
-from locsymp.search.terms.term import Variables
+from locsymp.search.terms.declared import Declared
+from locsymp.search.terms.variables import Variables
+
+NEURAL = "shears"  # the method of all networks, as checkpoints name it
 
 
 @dataclass(frozen=True)
@@ -25,24 +27,24 @@ class Settings:
     seconds: float | None
     friction: bool | None
     density: bool | None
-    terms: list[Formula]
+    declared: Declared
     pairs: list[tuple[int, int]]
     journal: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, config: dict[str, Any], task: Task) -> Self:
+    def of(cls, config: dict[str, Any], task: Task, declared: Declared, known: Sequence[str]) -> Self:
         data, model, recipe = task.data, config["model"], _checked(config["recipe"])
         config, start = config | {"recipe": recipe}, task.start
         friction, density = (
             one_of(f"model.{key}", model.get(key), [None, True, False]) for key in ("friction", "density")
         )
-        methods = _methods(model, start, data, recipe)
+        methods = _methods(model, start, data, recipe, known)
         backend = (
             "compiled" if config["backend"] != "torch" and device_of(config["trainer"]) == "cpu" else "torch"
         )
         if start and recipe["candidates"] > 1:
             raise InputError("start is the only candidate, so recipe.candidates must be 1.")
-        if methods == ("shears",):
+        if methods == (NEURAL,):
             backend = checked_backend(config, data)
         elif methods == ("generating",) and data.n % 2:
             raise InputError(
@@ -51,45 +53,37 @@ class Settings:
             )
         elif methods == ("map",) and not task.has_one_step:
             raise InputError("model=map knows one step, but the steps of these data differ. Use model=auto.")
-        terms, pairs = _terms(model.get("terms"), task), _pairs(model.get("pairs"), data)
+        declared.read(Variables(task))
+        pairs = _pairs(model.get("pairs"), data)
         return cls(
-            config, recipe, methods, backend, start, recipe["seconds"], friction, density, terms, pairs
+            config, recipe, methods, backend, start, recipe["seconds"], friction, density, declared, pairs
         )
 
 
 def _methods(
-    model: dict[str, Any], start: Model | None, data: Dataset, recipe: dict[str, Any]
+    model: dict[str, Any], start: Model | None, data: Dataset, recipe: dict[str, Any], known: Sequence[str]
 ) -> tuple[str, ...]:
+    solved = tuple(each for each in known if each != NEURAL)
     name = start.network.name if start else model["name"]
     given = [key for key, value in model.items() if key != "name" and value is not None]
     of_networks = [f"model.{key}" for key in given if key not in OF_FORMULAS] + ["recipe.optimiser"] * (
         recipe["optimiser"] != "auto"
     )
     of_formulas = [f"model.{key}" for key in given if key in OF_FORMULAS and model[key] is not False]
-    if name not in ("auto", *COMPOSITIONS):
+    if name not in ("auto", *solved):
         of_networks = [f"start={name}" if start else f"model={name}"]
-    if of_networks and (of_formulas or name in COMPOSITIONS):
+    if of_networks and (of_formulas or name in solved):
         raise InputError(
             f"{of_networks[0]} is for neural networks, and {[*of_formulas, f'model={name}'][0]} for laws, "
             f"generating functions and maps. Leave one of them out; model=auto then chooses."
         )
     if of_networks:
-        return ("shears",)
-    if name in COMPOSITIONS:
+        return (NEURAL,)
+    if name in solved:
         return (name,)
-    return (*COMPOSITIONS,) if of_formulas or data.input_names or data.period else (*COMPOSITIONS, "shears")
-
-
-def _terms(given: Any, task: Task) -> list[Formula]:
-    if given is None:
-        return []
-    from locsymp.models.equations import parsed
-
-    variables = Variables(task)
-    return [
-        parsed(each, dict(zip(variables.names, variables.given, strict=True)))
-        for each in (given if isinstance(given, list) else [given])
-    ]
+    if model.get("equations"):
+        return ("law",)
+    return solved if of_formulas or data.input_names or data.period else tuple(known)
 
 
 def _pairs(given: Any, data: Dataset) -> list[tuple[int, int]]:

@@ -14,6 +14,8 @@ from locsymp.data.dataset import Dataset, Pairs
 from locsymp.data.scaling import Scaling
 from locsymp.estimation.cost import Work
 from locsymp.estimation.noise import Noise
+from locsymp.estimation.record import Record
+from locsymp.estimation.splines import splines
 from locsymp.formulas.plan import Plan
 from locsymp.formulas.runner import Runner
 from locsymp.kernels.banded import solve_lower
@@ -22,6 +24,9 @@ from locsymp.models.drive import Drive
 from locsymp.models.model import Model
 
 FAR_STEP = 0.7
+FINE_STEP = 0.05  # shorter ones tell no more than their mean does
+ENOUGH_ROWS, MOST_VALUES = 400, 400_000
+FEW = 12  # variables, up to which all are tried as the inputs of every rate
 LONGER_STEPS = 2
 KINEMATIC = 0.05  # by what share a position's rate may differ from a multiple of its velocity
 
@@ -44,6 +49,7 @@ class Task:
     work: Work = field(default_factory=Work)
     start: Model | None = None  # fixes the units, if it is a law or the like
     known_noise: Noise | None = None
+    with_time: bool = False  # whether the user's equations name it
 
     @property
     def n(self) -> int:
@@ -53,11 +59,19 @@ class Task:
     def scaling(self) -> Scaling:
         if self.start and isinstance(self.start.network, Composition):
             return self.start.scaling
+        if not self.noise.size:
+            return self._plain_scaling
+        speed = self.noise.speed(self._plain_scaling.pairs(self.data.train))
+        return replace(self._plain_scaling, time_scale=self._plain_scaling.time_scale / speed)
+
+    @cached_property
+    def _plain_scaling(self) -> Scaling:
+        """In which noise counts as motion."""
         return Scaling.of(self.data, self.data.vectors, np.full(self.n, True))
 
     @cached_property
     def drive(self) -> Drive:
-        return self.start.drive if self.start else Drive.of(self.data)
+        return self.start.drive if self.start else Drive.of(self.data, self.with_time)
 
     @cached_property
     def train(self) -> DrivenPairs:
@@ -70,7 +84,38 @@ class Task:
     @cached_property
     def noise(self) -> Noise:
         """The states of a map jump about by themselves, so there their differences tell nothing."""
-        return self.known_noise or (Noise(0.0, np.ones(self.n)) if self.is_map else Noise.of(self.train))
+        is_given = self.start and isinstance(self.start.network, Composition)
+        pairs = self.train if is_given else self._plain_scaling.pairs(self.data.train)
+        is_far = np.median(pairs.steps) > FAR_STEP
+        return self.known_noise or (Noise(0.0, np.ones(self.n)) if is_far else Noise.of(pairs))
+
+    def record(self, pairs: DrivenPairs) -> Record:
+        """Without what was filled in."""
+        record = Record.of(pairs, pairs.drive, -self.scaling.offset / self.scaling.scale)
+        if self.data.positions_only:
+            record.values[:, self.n // 2 :] = np.nan
+        return record
+
+    @cached_property
+    def measured(self) -> tuple[Record, np.ndarray, np.ndarray]:
+        """The training data; and first estimates of the true states, and of the noise's variance."""
+        pairs = self.scaled(self.data.gapped) if self.data.gapped else self.train
+        record, filled = self.record(pairs), Record.of(replace(pairs, seen=None)).values
+        rows = record.stretches(MOST_VALUES / self.n)
+        record, states, noise = record[rows], filled[rows], (self.noise.size * self.noise.shape) ** 2
+        if self.n <= FEW and (self.noise.size or pairs.seen is not None):
+            seen = record.seen.any(axis=0)
+            smooth = splines(replace(record, values=record.values[:, seen], origin=record.origin[seen]))
+            states[:, seen], noise[seen] = smooth.states, smooth.noise
+            if self.data.positions_only:
+                scale, half = self.scaling.scale, self.n // 2
+                rates = smooth.rates * scale[:half] / self.scaling.time_scale
+                states[:, half:] = (rates - self.scaling.offset[half:]) / scale[half:]
+            count = min(int(FINE_STEP / self.step), len(record) // ENOUGH_ROWS)
+            if count > 1 and not self.drive.inputs:
+                record, rows = record.binned(count, states)
+                states, noise = states[rows], noise / count
+        return record, states, noise
 
     @property
     def is_map(self) -> bool:
@@ -119,7 +164,8 @@ class Task:
     @cached_property
     def mechanics(self) -> tuple[Columns, Columns] | None:
         """The positions and their velocities, if the state consists of such."""
-        return next((each for each in self.layouts if self.is_velocity(*each)), None)
+        is_known = self.data.positions_only
+        return next((each for each in self.layouts if is_known or self.is_velocity(*each)), None)
 
     def scaled(self, pairs: Pairs) -> DrivenPairs:
         columns = np.zeros((len(pairs), 0))

@@ -5,7 +5,7 @@ done. The networks, whose blocks are many, find theirs in a journal instead.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,37 +14,33 @@ from locsymp.backends.start import own_module, starting_model
 from locsymp.data.choosing import for_choosing
 from locsymp.data.dataset import Dataset
 from locsymp.estimation.cost import Work
+from locsymp.models.composition import Composition
 from locsymp.models.model import Model
 from locsymp.search.candidates import Candidate, Candidates
 from locsymp.search.diagnosis import Diagnosis, diagnosis
-from locsymp.search.methods.generating import method as generating
+from locsymp.search.methods import METHODS
 from locsymp.search.methods.law import method as law
-from locsymp.search.methods.law.velocities import first_estimate, with_velocities
-from locsymp.search.methods.map import method as maps
+from locsymp.search.methods.law.holds import with_likeliest_holds
 from locsymp.search.methods.neural import method as shears
 from locsymp.search.methods.neural.journal import from_version_1, trials_in
 from locsymp.search.methods.neural.trial import Snapshot
 from locsymp.search.predictor import Predictor
+from locsymp.search.preparation import prepared
 from locsymp.search.settings import Settings
 from locsymp.search.task import Task
+from locsymp.search.terms.declared import Declared
 from locsymp.training.recipe import Recipe
 
-Method = Callable[[Candidates, Settings], Iterator[Snapshot | None]]
-METHODS: dict[str, Method] = {
-    "law": law.propose,
-    "map": maps.propose,
-    "generating": generating.propose,
-    "shears": shears.propose,
-}
 SECONDS, PAIRS = 36.0, 10_000  # of counted work, for up to so many pairs
 
 
 class AutoRecipe(Recipe):
     def __init__(self, config: dict[str, Any], data: Dataset) -> None:
         super().__init__(config, data)
-        first = Task(for_choosing(data), config["seed"], Work(), starting_model(config, data))
-        self._first = first_estimate(first) if data.positions_only else first
-        self.settings = Settings.of(config, self._first)
+        declared = Declared.of(config["model"])
+        first = prepared(Task(for_choosing(data), config["seed"], Work(), starting_model(config, data)))
+        self._first = replace(first, with_time=True) if declared.names_the_time(first.data) else first
+        self.settings = Settings.of(config, self._first, declared, list(METHODS))
         self._allowed = self.settings.seconds or SECONDS * math.sqrt(max(1, len(data.train) / PAIRS))
         self._first.work.allowed = self._allowed
         self.state["search"] = {"finished": [], "blocks": 0, "logged": 0, "contest": None, "journal": {}}
@@ -54,7 +50,11 @@ class AutoRecipe(Recipe):
 
     @cached_property
     def task(self) -> Task:
-        return with_velocities(self._first, self.settings.terms) if self.data.positions_only else self._first
+        return (
+            with_likeliest_holds(self._first, self.settings.declared)
+            if "law" in self.settings.methods
+            else self._first
+        )
 
     @property
     def candidates(self) -> Candidates:
@@ -169,7 +169,7 @@ class AutoRecipe(Recipe):
 
     @property
     def backend(self) -> str:
-        is_ours = self.state["done"] and self._best.model.network.name in METHODS
+        is_ours = self.state["done"] and isinstance(self._best.model.network, Composition)
         return "compiled" if is_ours else self.settings.backend
 
     @property
@@ -189,12 +189,13 @@ class AutoRecipe(Recipe):
     @property
     def facts(self) -> dict[str, Any]:
         best, network = self._best, self._best.model.network
-        whole = self.task if self.data.positions_only else Task(self.data, start=self.settings.start)
+        data = replace(self.data, hold=self.task.data.hold)
+        whole = self.task if data.positions_only else replace(self.task, data=data, work=Work())
         train_loss, val_loss = Predictor(whole, network, best.model.scaling).losses()
         return {
             "train_loss": train_loss,
             "val_loss": val_loss,
-            "precision": 64 if network.name in METHODS else self.config["precision"] or 64,
+            "precision": 64 if isinstance(network, Composition) else self.config["precision"] or 64,
             "optimiser": best.optimiser,
             "candidates": self.candidates.offers + trials_in(self.settings.journal),
             **self._diagnosis.facts,
@@ -208,7 +209,7 @@ class AutoRecipe(Recipe):
             *best.notes,
             *self._diagnosis.notes,
         ]
-        if best.model.network.name in METHODS and (
+        if isinstance(best.model.network, Composition) and (
             settings.backend == "torch" or self.config["precision"] == 32
         ):
             notes.append(

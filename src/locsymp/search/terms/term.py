@@ -1,19 +1,16 @@
-"""A term of a law, and the variables that terms are written in."""
+"""A term of a law: what one weight adds to the rates."""
 
-import math
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import lru_cache
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from locsymp.estimation.random_features import sines
-from locsymp.formulas.formula import Formula, Neurons, Values, total, variable, weight
-from locsymp.search.task import Columns, Task
-
-KEPT = 0.01
-FAR = 12  # spreads; monomials about an origin further from the data would be nearly equal
+from locsymp.formulas.formula import Formula, Neurons, Values, in_order, total, variable, weight
+from locsymp.search.task import Columns
 
 Vector = tuple[Formula, ...]
 
@@ -43,15 +40,17 @@ class Waves(NamedTuple):
 class Term(NamedTuple):
     """Adds a weight, or weighted `waves`, times each of `shapes` to the rate of its column.
 
-    Of two terms that explain as much, the one of lower `rank` is the likelier. A planar term has two
-    columns and no divergence.
+    `complexity` counts the choices that name it, as a monomial's degree does; each raises its penalty.
+    A planar term has two columns and no divergence. A given one has the weight 1, and is never dropped.
+    Shapes may hold constants, which are the formulas' first weights.
     """
 
     columns: Columns
     shapes: Vector
-    rank: float = 0
+    complexity: float = 1
     is_planar: bool = False
     waves: Waves | None = None
+    is_given: bool = False
 
     @property
     def size(self) -> int:
@@ -93,99 +92,26 @@ class Term(NamedTuple):
 
 Terms = dict[Term, np.ndarray]  # with their weights
 
-
-class Variables:
-    """The state's columns and then the drive's, as formulas in the user's units."""
-
-    def __init__(self, task: Task) -> None:
-        self.task, inputs = task, task.drive.inputs
-        offsets = [*task.scaling.offset.tolist(), *(each.offset for each in inputs)]
-        self.scales = [*task.scaling.scale.tolist(), *(each.scale for each in inputs)]
-        self.names = [*task.data.names, *(each.name for each in inputs)]
-        self.given = [variable(i) * scale + offsets[i] for i, scale in enumerate(self.scales)]
-        self.plain = {
-            i: variable(i) * scale + (offset - _origin(offset, scale))
-            for i, (offset, scale) in enumerate(zip(offsets, self.scales, strict=True))
-            if i not in task.periodic
-        }
-        # The user's origin may be the law's all the same.
-        self.uncentred = {
-            i: self.given[i] if abs(offsets[i]) < FAR**4 * self.scales[i] else each
-            for i, each in self.plain.items()
-        }
-        # An angle that nobody declared is taken for radians, or if its spread rules that out, for degrees.
-        self.angles = {i: variable(i) for i in task.periodic} | {
-            i: self.given[i] * (1 if scale < 15 else math.pi / 180)
-            for i, scale in enumerate(self.scales)
-            if i in self.plain and 0.03 < scale < 400
-        }
-        self.count = task.n + task.drive.size
-
-    @cached_property
-    def vectors(self) -> tuple[Columns, ...]:
-        """The declared ones, or else those that the positions and the velocities seem to make."""
-        task = self.task
-        found = task.data.vectors or (_bodies(task, *task.mechanics) if task.mechanics else ())
-        return tuple(each for each in found if len(each) > 1 and not set(each) & set(task.periodic))
-
-    @cached_property
-    def position_of(self) -> dict[Columns, Columns]:
-        """For each vector that is a velocity."""
-        pairs = [(q, v) for q in self.vectors for v in self.vectors if q != v and len(q) == len(v)]
-        return {v: q for q, v in pairs if self.task.is_velocity(q, v)}
-
-    @cached_property
-    def targets(self) -> list[Columns]:
-        """The columns whose terms are chosen together."""
-        grouped = {column for each in self.vectors for column in each}
-        return sorted([*self.vectors, *((column,) for column in range(self.task.n) if column not in grouped)])
-
-    def vector(self, columns: Columns) -> Vector:
-        return tuple(self.given[column] for column in columns)
-
-    def separations(self, target: Columns) -> list[Vector]:
-        """What a central term of a vector may depend on: each position, and its own from each other one."""
-        places = [each for each in self.position_of.values() or self.vectors if len(each) == len(target)]
-        own = self.position_of.get(target, target)
-        others = [self.vector(each) for each in places if each != own and own in places]
-        apart = [tuple(a - b for a, b in zip(self.vector(own), other, strict=True)) for other in others]
-        return [*map(self.vector, places), *apart]
-
-    def along(self, target: Columns, vector: Vector, factor: Formula, rank: float, **more: Any) -> Term:
-        """The term whose rates, in the user's units, are `factor` times the `vector`."""
-        units = (self.scales[target[0]] / self.scales[column] for column in target)
-        return Term(
-            target,
-            tuple(each * factor * unit for each, unit in zip(vector, units, strict=True)),
-            rank,
-            **more,
-        )
+derivative = lru_cache(maxsize=10_000)(Formula.derivative)  # fitting asks for the same ones at each iteration
 
 
-def _bodies(task: Task, positions: Columns, velocities: Columns) -> tuple[Columns, ...]:
-    """Two or three positions may be one body.
-
-    More are several, if some sum of their angular momenta is kept.
-    """
-    if len(positions) in (2, 3):
-        return positions, velocities
-    pairs = task.data.train.spaced(1000)
-    for size in (size for size in (3, 2) if len(positions) % size == 0):
-        q, v = np.reshape(positions, (-1, size)), np.reshape(velocities, (-1, size))
-        before, after = (
-            y[:, q[:, 0]] * y[:, v[:, 1]] - y[:, q[:, 1]] * y[:, v[:, 0]] for y in (pairs.starts, pairs.ends)
-        )
-        changes = np.linalg.svd(
-            (after - before) / (np.std(after - before, axis=0) + 1e-300), compute_uv=False
-        )
-        if changes[-1] < KEPT * changes[0]:
-            return tuple(map(tuple, [*q.tolist(), *v.tolist()]))
-    return ()
+def constants_in(terms: Iterable[Term]) -> list[int]:
+    parts = in_order(shape for term in terms for shape in term.shapes)
+    return sorted(each.detail for each in parts if each.kind == "weight")
 
 
-def squared(vector: Vector) -> Formula:
-    return total(each**2 for each in vector)
+def slope(terms: Terms, constant: int) -> Term:
+    """What a change of that constant adds to the rates."""
+    parts: dict[int, list[Formula]] = {}
+    for term, weights in terms.items():
+        for column, shape in zip(term.columns, term.shapes, strict=True) if not term.waves else ():
+            parts.setdefault(column, []).append(derivative(shape, weight(constant)) * float(weights[0]))
+    return Term(tuple(parts), tuple(map(total, parts.values())))
 
 
-def _origin(offset: float, scale: float) -> float:
-    return 0.0 if abs(offset) < FAR * scale else round(offset, -math.floor(math.log10(scale)))
+def distinct(terms: Iterable[Term]) -> list[Term]:
+    """Of terms that add the same, the first."""
+    found: dict[tuple, Term] = {}
+    for term in terms:
+        found.setdefault((term.columns, term.shapes), term)
+    return list(found.values())

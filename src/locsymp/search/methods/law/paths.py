@@ -5,6 +5,10 @@ polynomial through the neighbouring samples, and then the law's own flow. So no 
 and uneven steps, short pieces and lone pairs are all alike.
 """
 
+from collections.abc import Sequence
+from copy import copy
+from typing import Self
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -19,10 +23,18 @@ LEAST_ERROR = 1e-12
 
 
 class Paths:
-    """`states` (variables, nodes, N) at the nodes of Gauss's rule, and for each pair the `doubt` in them."""
+    """`states` (variables, nodes, N) at the nodes of Gauss's rule, and each pair's `inaccuracy` in them.
 
-    def __init__(self, task: Task, pairs: DrivenPairs, nodes: int) -> None:
+    The `given` terms, with the `constants`, are part of every law here.
+    """
+
+    def __init__(
+        self, task: Task, pairs: DrivenPairs, given: Sequence[Term] = (), constants: np.ndarray | None = None
+    ) -> None:
         self.task, self.pairs, self.moves = task, pairs, pairs.ends - pairs.starts
+        self.given = dict.fromkeys(given, np.ones(1))
+        self.constants = np.zeros(0) if constants is None else constants
+        nodes = 3 if task.noise.size or task.step < 0.02 else 5 if task.step < 0.12 else 7
         roots, weights = legendre.leggauss(nodes)
         self.nodes, self.weights = (roots + 1) / 2, weights / 2
         antiderivatives = legendre.legint(
@@ -31,20 +43,28 @@ class Paths:
         self.up_to_nodes = legendre.legval(roots, antiderivatives).T
         most = NOISY_NEIGHBOURS if task.noise.size else NEIGHBOURS
         inner, rougher = self._interpolated(most), self._interpolated(most - 2, spare=1)
-        self.doubt = np.where(
+        self.inaccuracy = np.where(
             sum(rows_around(pairs)) > 1,
             _size(inner - rougher),
             _size(self.moves.T[:, None]) * pairs.steps / 8,
         )
         driven = task.drive.later(pairs.drive, np.multiply.outer(self.nodes, pairs.steps)[..., None])
         self.states = np.concatenate([inner, driven.transpose(2, 0, 1)])
-        self.trust_the_sure()
+        self.weigh_by_accuracy()
 
-    def trust_the_sure(self) -> None:
-        self.trust = self._trust(self.doubt * self.pairs.steps)
+    def copy(self) -> Self:
+        other = copy(self)
+        other.states, other.inaccuracy = self.states.copy(), self.inaccuracy.copy()
+        return other
+
+    def along(self, pairs: DrivenPairs) -> Self:
+        return type(self)(self.task, pairs, list(self.given), self.constants)
+
+    def weigh_by_accuracy(self) -> None:
+        self.pair_weights = self._robust_weights(self.inaccuracy * self.pairs.steps)
 
     def values(self) -> Values:
-        return Values(np, self.states)
+        return Values(np, self.states, self.constants)
 
     def design(self, terms: list[Term], target: Columns) -> np.ndarray:
         """For the rows of `target`, one column after the other: what each weight adds to a pair's move."""
@@ -53,6 +73,8 @@ class Paths:
         for term in terms:
             hidden = term.waves.at(values) if term.waves else np.ones(0)
             for place, (column, shape) in enumerate(zip(term.columns, term.shapes, strict=True)):
+                if column not in target:
+                    continue
                 rows, rate = (
                     design[target.index(column)],
                     np.broadcast_to(values(shape), self.states.shape[1:]),
@@ -67,20 +89,24 @@ class Paths:
         return self.weighted(design, target)
 
     def target(self, target: Columns) -> np.ndarray:
-        return self.weighted(self.moves.T[list(target), :, None], target)[:, 0]
+        """What the given terms leave of the moves."""
+        moves = self.errors({}) if any(term.columns[0] in target for term in self.given) else self.moves.T
+        return self.weighted(moves[list(target), :, None], target)[:, 0]
 
     def floor(self, target: Columns) -> float:
         """The sum of squares that errors of the paths may cause."""
         return (
             0.0
             if self.task.noise.size
-            else len(target) * float(np.sum((self.trust * self.doubt * self.pairs.steps) ** 2)) / 100
+            else len(target)
+            * float(np.sum((self.pair_weights * self.inaccuracy * self.pairs.steps) ** 2))
+            / 100
         )
 
     def rates(self, terms: Terms, states: np.ndarray | None = None) -> np.ndarray:
         states = self.states if states is None else states
-        values, rates = Values(np, states), np.zeros((self.task.n, *states.shape[1:]))
-        for term, weights in terms.items():
+        values, rates = Values(np, states, self.constants), np.zeros((self.task.n, *states.shape[1:]))
+        for term, weights in (self.given | terms).items():
             hidden = term.waves.at(values) if term.waves else np.ones(0)
             for place, (column, shape) in enumerate(zip(term.columns, term.shapes, strict=True)):
                 factor = hidden @ (weights * term.waves.amplitudes(place)) if term.waves else weights[0]
@@ -92,7 +118,7 @@ class Paths:
         return self.moves.T - self.weights @ self.rates(terms) * self.pairs.steps
 
     def follow(self, terms: Terms, iterations: int) -> None:
-        """Take the flow of these terms, bent to meet both samples, wherever that is the less doubtful
+        """Take the flow of these terms, bent to meet both samples, wherever that is the more accurate
         path.
         """
         states, steps, n = self.states.copy(), self.pairs.steps, self.task.n
@@ -104,13 +130,16 @@ class Paths:
                 + self.up_to_nodes @ rates
                 + self.nodes[:, None] * errors[:, None]
             )
-        doubt = (_size(errors[:, None]) / 8 + _size(states[:n] - before)) * np.minimum(steps, 1)
-        is_better = doubt < self.doubt
-        self.states[:, :, is_better], self.doubt[is_better] = states[:, :, is_better], doubt[is_better]
-        self.trust = self._trust(_size(self.errors(terms)[:, None]))
+        inaccuracy = (_size(errors[:, None]) / 8 + _size(states[:n] - before)) * np.minimum(steps, 1)
+        is_better = inaccuracy < self.inaccuracy
+        self.states[:, :, is_better], self.inaccuracy[is_better] = (
+            states[:, :, is_better],
+            inaccuracy[is_better],
+        )
+        self.pair_weights = self._robust_weights(_size(self.errors(terms)[:, None]))
 
-    def _trust(self, errors: np.ndarray) -> np.ndarray:
-        """A close encounter that the nodes cannot resolve must not decide the law."""
+    def _robust_weights(self, errors: np.ndarray) -> np.ndarray:
+        """Cauchy's: a close encounter that the nodes cannot resolve must not decide the law."""
         errors = np.nan_to_num(errors, nan=1e30, posinf=1e30)
         return 1 / (1 + (errors / (USUAL * np.median(errors) + LEAST_ERROR)) ** 2)
 
@@ -118,7 +147,7 @@ class Paths:
         rows = (
             self.task.whitened(rows, self.pairs, target)
             if self.task.noise.size
-            else rows * self.trust[:, None]
+            else rows * self.pair_weights[:, None]
         )
         return rows.reshape(len(target) * len(self.pairs), rows.shape[2])
 

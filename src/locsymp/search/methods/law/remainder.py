@@ -17,12 +17,12 @@ from locsymp.estimation.random_features import (
     typical,
 )
 from locsymp.estimation.thinning import subset
-from locsymp.formulas.formula import ONE, Formula, Values, in_order, variable
-from locsymp.search.methods.law.discovery import EXACT, FEW, Discovery
-from locsymp.search.methods.law.paths import Paths
-from locsymp.search.task import Columns
-from locsymp.search.terms.dictionary import turned
-from locsymp.search.terms.term import Term, Terms, Waves, squared
+from locsymp.formulas.formula import ONE, Formula, in_order, variable
+from locsymp.search.methods.law.estimate import EXACT
+from locsymp.search.methods.law.regression import Regression
+from locsymp.search.task import FEW, Columns
+from locsymp.search.terms.term import Term, Terms, Waves
+from locsymp.search.terms.variables import squared, turned
 
 HARMONICS = 14  # of a function of one number, over twice its range
 FADING = 0.8  # of their amplitudes, from one to the next, as a logarithm
@@ -38,18 +38,20 @@ class Remainder(NamedTuple):
 
 
 class _Fitter:
-    def __init__(self, found: Discovery, keeps_volume: bool) -> None:
+    def __init__(self, found: Regression, keeps_volume: bool) -> None:
         self.found, self.variables, self.task, self.keeps_volume = (
             found,
             found.variables,
             found.task,
             keeps_volume,
         )
-        self.paths = found.copy().paths
-        self.held = Paths(self.task, subset(self.task.validation, 500), len(self.paths.nodes))
+        self.paths = found.paths.copy()
+        self.held = self.paths.along(subset(self.task.validation, 500))
         self.held.follow(found.terms, 8)
         for paths in self.paths, self.held:
-            paths.trust = np.sqrt(paths.trust)  # the law's errors are now what there is to learn
+            paths.pair_weights = np.sqrt(
+                paths.pair_weights
+            )  # the law's errors are now what there is to learn
 
     def solved(self, target: Columns, terms: list[Term]) -> Solution:
         """The law's terms take all that they can, and the neurons get what is left.
@@ -90,13 +92,13 @@ class _Fitter:
             if (
                 turn == 3
                 or not fits
-                or np.median(paths.doubt * paths.pairs.steps) < error
+                or np.median(paths.inaccuracy * paths.pairs.steps) < error
                 or self.task.work.left < 0
             ):
                 break
             for each in paths, self.held:
                 each.follow(everything, 4)
-                each.trust = np.sqrt(each.trust)
+                each.pair_weights = np.sqrt(each.pair_weights)
                 yield None
             self.task.work.spent += 3e-8 * paths.states[0].size * sum(term.size for term in everything)
             fits = {columns: self.solved(columns, list(each)).about for columns, each in fits.items()}
@@ -208,7 +210,7 @@ class _Fitter:
 
     def _curve(self, argument: Formula, is_angle: bool = False) -> Waves:
         """A Fourier series whose period is twice the range, so that the ends are free."""
-        values = Values(np, self.paths.states)(argument)
+        values = self.paths.values()(argument)
         low, high = (-math.pi / 2, math.pi / 2) if is_angle else (float(values.min()), float(values.max()))
         harmonics = np.arange(1, 2 * HARMONICS + 2) // 2
         phases = np.pi / 2 * (np.arange(len(harmonics)) % 2 == 0)
@@ -217,7 +219,7 @@ class _Fitter:
 
 
 def with_remainder(
-    found: Discovery, core: Discovery, keeps_volume: bool, seconds: float
+    found: Regression, core: Regression, keeps_volume: bool, seconds: float
 ) -> Generator[None, None, Remainder]:
     """Neurons beside the few terms of `core`, wherever all those `found` are not exact."""
     fitter, terms, fits = _Fitter(found, keeps_volume), Terms(), dict[Columns, Terms]()
@@ -225,7 +227,10 @@ def with_remainder(
     targets = [
         t
         for t, fit in found.fits.items()
-        if t in found.variables.targets and not fit.is_exact and fit.squares > SLIGHT * worst
+        if t in found.variables.targets
+        and not found.known.closed.intersection(t)
+        and not fit.is_exact
+        and fit.squares > SLIGHT * worst
     ]
     for target, fit in found.fits.items():
         if target in targets and found.task.work.left > 0:
@@ -240,7 +245,7 @@ def with_remainder(
     return (yield from fitter.completed(terms, fits))
 
 
-def of_stream_functions(found: Discovery, seconds: float) -> Generator[None, None, Remainder]:
+def of_stream_functions(found: Regression, seconds: float) -> Generator[None, None, Remainder]:
     """Any field without divergence, also one whose rates depend on their own variables.
 
     It is a sum of flows in the planes of neighbouring variables, each along a stream function of all of them.

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from locsymp.estimation.thinning import subset
-from locsymp.formulas.formula import ONE, STEP, Formula, Values, total, variable, weight
+from locsymp.formulas.formula import ONE, STEP, ZERO, Formula, Values, substituted, total, variable, weight
 from locsymp.formulas.plan import Piece, Plan, composed
 from locsymp.formulas.runner import Runner
+from locsymp.search.methods.law.estimate import Estimate
 from locsymp.search.task import Columns, Task
-from locsymp.search.terms.term import Term, Terms, Variables
+from locsymp.search.terms.term import Term
+from locsymp.search.terms.variables import Variables
 
 COMPOSITIONS = [
     (4, 1),
@@ -34,32 +36,41 @@ class Split(NamedTuple):
     plan: Plan
     theta: np.ndarray
     keeps: str
-    ranks: np.ndarray | None = None  # of each weight's term
+    uncertainty: np.ndarray | None = None
 
 
-def split(variables: Variables, terms: Terms, error: float) -> Split:
-    """`error` is what the law leaves of a step. The weights are scaled so that each term has the size 1."""
-    task, n = variables.task, variables.task.n
+def split(variables: Variables, law: Estimate, core: Estimate) -> Split:
+    """The pieces of a `law`, whose equations are those of its `core`. Each term is scaled to the size 1."""
+    task, n, first = variables.task, variables.task.n, len(law.constants)
     pairs = subset(task.train, 400)
-    values = Values(np, np.hstack([pairs.starts, pairs.drive]).T)
+    values = Values(np, np.hstack([pairs.starts, pairs.drive]).T, law.constants)
     shears: dict[int, list[Formula]] = defaultdict(list)
     growths: dict[int, list[Formula]] = defaultdict(list)
     implicit: dict[Columns, dict[int, list[Formula]]] = defaultdict(lambda: defaultdict(list))
     readable: list[list[Formula]] = [[] for _ in range(n)]
-    theta: list[float] = []
-    for term, weights in terms.items():
+    theta, printed, rows = list(law.constants), list(core.constants), [(row, 1.0) for row in range(first)]
+    places = {term: first + place for place, term in enumerate(core.terms)}
+    given = [term for term in law.terms if term.is_given and not term.is_shear]
+    cancel = given and _cancel(given, values)
+    for term in core.terms | law.terms:
         size = max(float(np.median(np.abs(values(shape)))) for shape in term.shapes) or 1.0
-        added = term.rates(len(theta), 1 / size)
-        theta += list(weights * size)
+        added, factor = term.rates(len(theta), 1 / size), weight(len(theta)) * (1 / size)
+        if term.is_given:
+            added, factor = term.shapes, ONE
+        else:
+            theta += list(law.terms.get(term, np.zeros(1)) * size)
+            printed += list(core.terms.get(term, np.zeros(term.size)) * size)
+            rows += [(places.get(term, 0), size * (term in places))] * term.size
         for column, shape, rate in zip(term.columns, term.shapes, added, strict=True):
             if term.is_shear:
                 shears[column].append(rate)
-            elif not term.is_planar and (growth := _growth(variables, term, column, shape, values)):
-                growths[column].append(weight(len(theta) - 1) * (1 / size) * growth)
+            elif term.is_planar or (term.is_given and cancel):
+                implicit[tuple(sorted(term.columns)) if term.is_planar else (-1,)][column].append(rate)
+            elif growth := _growth(variables, term, column, shape, values):
+                growths[column].append(factor * growth)
             else:
-                implicit[tuple(sorted(term.columns)) if term.is_planar else ()][column].append(rate)
-            if not term.waves:
-                readable[column].append(rate)
+                implicit[()][column].append(rate)
+            readable[column] += [] if term.waves else [rate]
 
     flows = [(column, total(rates) * STEP) for column, rates in sorted(shears.items())]
     flows += [
@@ -71,11 +82,46 @@ def split(variables: Variables, terms: Terms, error: float) -> Split:
         for rates in implicit.values()
     ]
     pieces = [*pieces[:1], *task.drive.clock(n), *pieces[1:]] or [Piece((0,), (STEP * 0,))]
-    plan = Plan(tuple(pieces), [], rates=tuple(map(total, readable)))
-    weights = np.array(theta or [0.0])
-    ranks = np.repeat([term.rank for term in terms], [term.size for term in terms]) if terms else None
-    keeps = _kept(variables, shears, growths, implicit)
-    return Split(composition_for(task, plan, weights, error), weights, keeps, ranks)
+    names = {each.name: weight(index) for index, each in enumerate(variables.constants) if each.name}
+    rates = tuple(substituted(map(total, readable), variables.signs))
+    plan = Plan(tuple(pieces), [], rates=rates, constants=names)
+    spread = core.uncertainty
+    if spread is not None:
+        spread = np.array(
+            [size * spread[row] if size else np.zeros(spread.shape[1]) for row, size in rows or [(0, 0)]]
+        )
+    # The midpoint rule keeps volume only in a plane; in more variables the composition must, to rounding.
+    error = 0.0 if len(implicit.get((-1,), ())) > 2 else law.error
+    whole = Split(plan, np.array(theta or [0.0]), _kept(variables, shears, growths, implicit), spread)
+    return finished(task, whole, np.array(printed or [0.0]), error)
+
+
+def finished(task: Task, law: Split, printed: np.ndarray, error: float) -> Split:
+    """Composed, and with the `printed` weights in its equations. Its pieces add what those lack."""
+    plan, both = law.plan, list(enumerate(zip(law.theta.tolist(), printed.tolist(), strict=True)))
+    named = {each.detail for each in plan.constants.values()}
+    omitted = {weight(index): ZERO for index, (_, shown) in both if not shown and index not in named}
+    whole = {weight(index): weight(index) + (own - shown) for index, (own, shown) in both if shown}
+    whole |= {weight(index): ZERO for index, (own, shown) in both if not own and weight(index) in omitted}
+    pieces, frame = (
+        tuple(each._replace(moves=tuple(substituted(each.moves, whole))) for each in part)
+        for part in (plan.pieces, plan.frame)
+    )
+    *rates, lagrangian = substituted([*plan.rates, plan.lagrangian or ZERO], omitted)
+    plan = replace(
+        plan, pieces=pieces, frame=frame, rates=tuple(rates), lagrangian=plan.lagrangian and lagrangian
+    )
+    theta, spread = np.where(printed, printed, law.theta)[: plan.size], law.uncertainty
+    spread = None if spread is None else spread[: plan.size]
+    return Split(composition_for(task, plan, theta, error), theta, law.keeps, spread)
+
+
+def _cancel(terms: list[Term], values: Values) -> bool:
+    """Whether their divergences do, whatever the constants."""
+    others = np.random.default_rng(0).normal(1, 0.01, len(values.weights)) * values.weights
+    values = Values(np, values.variables, others)
+    parts = np.broadcast_arrays(*(values(term.divergence) for term in terms))
+    return bool(np.max(np.abs(np.sum(parts, axis=0))) <= 1e-12 * np.max(np.abs(parts)))
 
 
 def _measured(variables: Variables, column: int) -> Formula:
@@ -137,6 +183,7 @@ def composition_for(task: Task, plan: Plan, theta: np.ndarray, error: float) -> 
         )
         task.work.spent += 3 * len(pairs) * both[0].step_seconds
         changes = np.nan_to_num(np.sqrt(np.mean((coarse - fine) ** 2, axis=1)), nan=1.0)
+        changes += np.isnan(coarse).sum() > np.isnan(fine).sum()  # shorter steps would converge
         bound = max(NEGLIGIBLE * error, ROUNDING)
         is_precise = np.median(changes) < bound and np.quantile(changes, 0.98) < 100 * bound
         if is_precise or (both[0].step_seconds > SLOWEST_STEP / 2 and np.median(changes) < error):

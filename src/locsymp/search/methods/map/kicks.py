@@ -1,21 +1,25 @@
 """Maps that move one variable after the other, each by a few terms in the rest, as kicks and drifts do."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 
 from locsymp.estimation.cost import factorising
-from locsymp.estimation.subsets import Selection, least_price
+from locsymp.estimation.subsets import Selection
 from locsymp.formulas.formula import STEP, Formula, tabulated, total, variable, weight
 from locsymp.formulas.plan import Piece, Plan
 from locsymp.search.methods.generating.pieces import growth
-from locsymp.search.methods.law.discovery import EXACT, MOST_TERMS
+from locsymp.search.methods.law.estimate import EXACT
+from locsymp.search.methods.law.regression import MOST_TERMS
 from locsymp.search.task import DrivenPairs, Task
-from locsymp.search.terms.dictionary import RANKS, dictionary
-from locsymp.search.terms.term import Variables
+from locsymp.search.terms import dictionary, penalties
+from locsymp.search.terms.declared import Declared
+from locsymp.search.terms.request import TIERS, Request
+from locsymp.search.terms.term import Term, constants_in
+from locsymp.search.terms.variables import Variables
 
-PRICE = 0.1
+SAMPLES = 120  # independent errors in a misfit: a term must then remove about a tenth of the squares
 
 
 class _Kick(NamedTuple):
@@ -25,7 +29,7 @@ class _Kick(NamedTuple):
 
 
 def kicks(
-    task: Task, pairs: DrivenPairs, own: Sequence[Formula], with_friction: bool
+    task: Task, pairs: DrivenPairs, declared: Declared, with_friction: bool
 ) -> Generator[None, None, tuple[Plan, np.ndarray, bool]]:
     """In the best of the usual orders. With friction, a variable may first shrink; says if one does."""
     variables, columns, known = (
@@ -33,24 +37,20 @@ def kicks(
         tuple(range(task.n)),
         dict[tuple[int, frozenset[int]], _Kick](),
     )
+    own = declared.read(variables).shapes
     orders = [columns, columns[::-1], *(order for q, p in task.layouts for order in (q + p, p + q))]
 
     def kick(column: int, moved: frozenset[int]) -> _Kick:
         states = np.where(np.isin(columns, list(moved)), pairs.ends, pairs.starts)
         states, moves = np.hstack([states, pairs.drive]), (pairs.ends - pairs.starts)[:, column]
         floor, others = len(moves) * EXACT**2, [each for each in range(variables.count) if each != column]
-        for rank in RANKS[1:]:
-            terms = [
-                term for term in dictionary(variables, (column,), rank, others, 300, own) if term.is_shear
-            ]
-            shapes = [term.shapes[0] for term in terms] + [variable(column)] * (
-                with_friction and column not in task.periodic
-            )
-            selection = Selection(tabulated(shapes, states), moves, floor)
-            ranks = np.array([term.rank for term in terms] + [3])[: len(shapes)]
-            choice = selection.best(
-                max(PRICE, least_price(len(moves))) * (1 + 0.1 * ranks), [], min(MOST_TERMS, len(moves) // 4)
-            )
+        for tier in TIERS[1:]:
+            terms = dictionary(Request(variables, (column,), tier, others, 300), own)
+            terms = [term for term in terms if term.is_shear and not constants_in([term])]
+            terms += [Term((column,), (variable(column),))] * (with_friction and column not in task.periodic)
+            shapes, costs = [term.shapes[0] for term in terms], penalties(variables, terms, len(moves))
+            selection = Selection(tabulated(shapes, states), moves, costs, min(SAMPLES, len(moves)), floor)
+            choice = selection.best([], min(MOST_TERMS, len(moves) // 4))
             task.work.spent += 3 * factorising(len(moves), len(shapes))
             if choice.squares < floor:
                 break

@@ -31,7 +31,7 @@ def propose(candidates: Candidates, settings: Settings) -> Iterator[None]:
         if not with_friction or (
             candidates.allows("friction") and not candidates.is_decided and task.is_map and task.n <= 4
         ):
-            plan, theta, shrinks = yield from kicks(task, plain.pairs, settings.terms, with_friction)
+            plan, theta, shrinks = yield from kicks(task, plain.pairs, settings.declared, with_friction)
             if shrinks == with_friction:
                 candidates.offer(
                     "a map of kicks",

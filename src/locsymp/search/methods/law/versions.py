@@ -1,0 +1,94 @@
+"""From a regression to the equations, and to the versions of the law that may predict best."""
+
+from collections.abc import Generator, Sequence
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from locsymp.search.methods.law.estimate import MISFIT_SAMPLES, Estimate
+from locsymp.search.methods.law.refinement import Refinement
+from locsymp.search.methods.law.regression import FINE_SAMPLES, Regression
+from locsymp.search.methods.law.volume import keeping_volume
+from locsymp.search.task import FEW
+from locsymp.search.terms import penalties
+from locsymp.search.terms.term import Term
+from locsymp.search.terms.variables import Variables
+
+POOL = 600  # terms, the simplest, that the likelihood chooses from
+SLIGHT = 0.03  # of the rates
+
+
+class Laws(NamedTuple):
+    """The `core` is the few terms that are printed. The `versions` may have more."""
+
+    core: Estimate
+    versions: Sequence[Estimate]
+
+
+def laws_of(found: Regression, may_change_volume: bool) -> Generator[None, None, Laws]:
+    task, variables = found.task, found.variables
+    if found.is_exact and not found.keeps_volume and (kept := keeping_volume(found)).is_exact:
+        found = min(kept, found, key=lambda each: each.penalty)
+    if found.is_exact and not variables.constants:
+        return Laws(exact := found.estimate(), [exact])
+
+    def pool(tier: int) -> list[Term]:
+        terms = [term for target in found.fits for term in found.candidates(target, tier)]
+        terms = [term for term in terms if may_change_volume or term.keeps_volume]
+        return [terms[each] for each in np.argsort(penalties(variables, terms, 1), kind="stable")[:POOL]]
+
+    is_few = variables.count <= FEW
+    terms = pool(2) if is_few else [each for each in found.linear if may_change_volume or each.keeps_volume]
+    refinement = Refinement(variables, found.law, len(terms) * is_few)
+    is_needed = task.noise.size or found.known.terms or variables.constants or task.train.seen is not None
+    if not (refinement.is_affordable and (is_needed or (is_few and not task.is_map))):
+        kept = keeping_volume(found)
+        found = found if found.error < kept.error / 3 else kept
+        return Laws(core := found.coarser(MISFIT_SAMPLES).estimate(MISFIT_SAMPLES), [core, found.law])
+
+    loose = copy(refinement)
+    yield from refinement.converge(iterations=4 if task.noise.size else 2)
+    has_noise = task.noise.size or refinement.smoother.has_noise
+    if (
+        has_noise
+        and terms
+        and variables.count <= FEW // 2
+        and not refinement.is_complete
+        and task.work.left > 0
+    ):
+        yield from loose.loosely(terms)  # noise biases regression, and much of it leads it astray
+        refinement = min(refinement, loose, key=lambda each: each.smoother.cost)
+    if is_few:
+        yield from refinement.select(terms if has_noise else ())
+    if has_noise and variables.count <= FEW // 4 and not refinement.is_complete:
+        yield from refinement.select(pool(3))
+    laws = yield from refined(refinement, terms if has_noise or not is_few else pool(3))
+    if not (is_needed or has_noise or laws.core.is_complete):
+        return Laws(core := found.refitted(laws.core), [core, *laws.versions[1:]])
+    return laws
+
+
+def refined(refinement: Refinement, pool: Sequence[Term]) -> Generator[None, None, Laws]:
+    """Unless a law is complete and has no rival, its slight terms are a remainder."""
+    whole = (yield from refinement.finished(pool)) if refinement.is_complete else None
+    if whole and not whole.rivals:
+        return Laws(whole, [whole])
+    few = yield from refinement.core(pool, MISFIT_SAMPLES, with_rivals=True)
+    core, is_close = few.estimate(), refinement.difference_to(few) < SLIGHT
+    if whole:
+        return Laws(core if is_close else whole, [whole])
+    # A misfit buys slight terms that change volume too. Only the core is evidence for those.
+    more = yield from refinement.core(pool, FINE_SAMPLES, keeping_volume=is_close and core.keeps_volume)
+    if more.size == few.size or refinement.task.work.left < 0:
+        return Laws(core, [core])
+    return Laws(core, [core, (yield from more.strictly()), more.estimate()])
+
+
+def with_damping(variables: Variables, law: Estimate) -> Generator[None, None, Estimate]:
+    """Of each velocity, or else of each variable, whether or not the data ask for it."""
+    columns = (variables.task.mechanics or [(), range(variables.task.n)])[1]
+    dampings = {Term((c,), (variables.plain[c],)): np.zeros(1) for c in columns if c in variables.plain}
+    refinement = Refinement(variables, law._replace(terms=law.terms | dampings))
+    yield from refinement.converge(iterations=4)
+    return refinement.estimate(refinement.is_complete)

@@ -1,0 +1,64 @@
+"""Laws that keep volume: by shears, or by planar flows, which are two terms whose divergences cancel."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import combinations
+
+import numpy as np
+
+from locsymp.formulas.formula import Values
+from locsymp.search.methods.law.regression import Regression
+from locsymp.search.terms.term import Term, constants_in, distinct
+from locsymp.search.terms.variables import Variables
+
+
+def keeping_volume(found: Regression) -> Regression:
+    """The best law without the terms that change it."""
+    targets = [t for t, fit in found.fits.items() if not all(term.keeps_volume for term in fit.terms)]
+    joint, terms = sum(targets, ()), [term for target in targets for term in found.fits[target].terms]
+    # One orbit may fit several laws, of which another may be the one that keeps volume.
+    if 0 < len(joint) <= 4:
+        most = max(term.complexity for term in terms)
+        terms += [term for target in targets for term in found.candidates(target) if term.complexity <= most]
+    if not targets:
+        return found
+    joined = found.copy()
+    if flows := planar(found.variables, terms := distinct(terms)):
+        joined.fits = {target: fit for target, fit in found.fits.items() if target not in targets}
+        joined.fits[joint] = found.chosen(joint, flows + [t for t in terms if t.keeps_volume], grow=True)
+        joined.polish()
+    if flows and joined.is_exact:
+        return joined
+    sheared = found.copy()
+    for target in targets:
+        shears = [term for term in found.candidates(target) if term.keeps_volume]
+        sheared.fits[target] = found.chosen(target, shears, grow=True)
+    sheared.polish()
+    return joined if flows and 1.5 * joined.error < sheared.error else sheared
+
+
+def planar(variables: Variables, terms: Iterable[Term]) -> list[Term]:
+    """Every planar flow that two of the `terms` make."""
+    values = Values(np, np.random.default_rng(0).uniform(-1, 1, (variables.count, 6)))
+    alike: dict[tuple, list[tuple[Term, float]]] = defaultdict(list)
+    for term in terms:
+        if (
+            len(term.columns) == 1
+            and not term.keeps_volume
+            and not term.is_given
+            and not constants_in([term])
+        ):
+            divergence = values(term.divergence) * np.ones(6)
+            if (size := divergence[np.argmax(np.abs(divergence))]) and np.isfinite(size):
+                alike[tuple(np.round(divergence / size, 8).tolist())].append((term, float(size)))
+    return [
+        Term(
+            one.columns + two.columns,
+            (one.shapes[0], two.shapes[0] * (-a / b)),
+            max(one.complexity, two.complexity),
+            is_planar=True,
+        )
+        for group in alike.values()
+        for (one, a), (two, b) in combinations(group, 2)
+        if one.columns != two.columns
+    ]
