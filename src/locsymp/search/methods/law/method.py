@@ -9,11 +9,11 @@ from locsymp.models.composition import Law
 from locsymp.models.model import Model
 from locsymp.search.candidates import Candidates
 from locsymp.search.methods.law import lagrangian
-from locsymp.search.methods.law.estimate import MISFIT_SAMPLES, Estimate
+from locsymp.search.methods.law.estimate import Estimate
+from locsymp.search.methods.law.neurons import with_neurons
 from locsymp.search.methods.law.offer import offer
 from locsymp.search.methods.law.refinement import Refinement
 from locsymp.search.methods.law.regression import Regression
-from locsymp.search.methods.law.remainder import of_stream_functions, with_remainder
 from locsymp.search.methods.law.splitting import Split, split
 from locsymp.search.methods.law.versions import laws_of, refined, with_damping
 from locsymp.search.methods.law.volume import keeping_volume
@@ -24,8 +24,6 @@ from locsymp.search.terms.variables import Constant, Variables
 
 HOPELESS = 0.5  # an error, as a share of a step's move
 NO_LAW_BEATS = 1e-2  # a map with this error, unless the step is short
-MOST_GAIN = 1e4  # that neurons bring over terms
-MOST_FOR_STREAMS = 5  # variables
 
 
 def propose(candidates: Candidates, settings: Settings) -> Iterator[None]:
@@ -54,7 +52,7 @@ def propose(candidates: Candidates, settings: Settings) -> Iterator[None]:
     if not candidates.best:
         core = yield from _laws(candidates, found, may_change_volume=False)
     if not task.is_map and found.error < task.n**0.5 * (HOPELESS * task.step + 3 * task.noise.size):
-        yield from _with_neurons(candidates, found, core)
+        yield from with_neurons(candidates, found, core)
 
 
 def standstill(task: Task) -> Model:
@@ -88,39 +86,6 @@ def _lagrangians(candidates: Candidates, found: Regression) -> Iterator[None]:
         laws = yield from refined(refinement, ())
         if mechanics.has_varying_inertia(laws.core):  # or else it is a plain law
             offer(candidates, "a Lagrangian", mechanics.variables, mechanics.split, *laws)
-
-
-def _with_neurons(candidates: Candidates, found: Regression, core: Estimate) -> Iterator[None]:
-    """Beside the few terms of a law: first neurons that keep volume, and if the data reject it, any."""
-    task, work, splitter = candidates.task, candidates.task.work, partial(split, found.variables)
-
-    def is_due() -> bool:
-        return work.left > 0 and not candidates.is_decided and candidates.step_error > found.error / MOST_GAIN
-
-    def beside(law: Regression, keeps_volume: bool) -> Iterator[None]:
-        few = law.coarser(MISFIT_SAMPLES)
-        shown = core if core.keeps_volume == few.keeps_volume else few.estimate(MISFIT_SAMPLES)
-        for target, fit in law.fits.items():  # linear terms carry furthest from the data
-            linear = {term: weights for term, weights in fit.terms.items() if term in law.linear}
-            few.fits[target] = fit._replace(terms=few.fits[target].terms | linear)
-        left = yield from with_remainder(law, few, keeps_volume, min(12, 0.4 * work.left))
-        if left.share:
-            whole = Estimate(law.paths.given | left.terms, law.paths.constants, left.error)
-            offer(candidates, "a law with neurons for its remainder", law.variables, splitter, shown, [whole])
-
-    if is_due():
-        yield from beside(keeping_volume(found), keeps_volume=True)
-    has_streams = 2 < task.n <= MOST_FOR_STREAMS and not (
-        found.keeps_volume or task.mechanics or found.known.terms
-    )
-    if has_streams and is_due() and not candidates.rejects_volume:
-        left = yield from of_stream_functions(found, min(8, 0.25 * work.left))
-        nothing, whole = (Estimate(each, found.paths.constants, left.error) for each in ({}, left.terms))
-        offer(candidates, "a field of stream functions", found.variables, splitter, nothing, [whole])
-    if not found.keeps_volume and is_due() and (candidates.wants("friction") or not core.keeps_volume):
-        yield from beside(found, keeps_volume=True)
-    if is_due() and candidates.wants("nothing"):
-        yield from beside(found, keeps_volume=False)
 
 
 def _continued(candidates: Candidates, network: Law) -> Iterator[None]:
