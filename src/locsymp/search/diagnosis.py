@@ -19,7 +19,6 @@ from locsymp.search.task import DrivenPairs, Task
 
 SMALL = 0.05  # an error of rollouts over the judge's whole window, as a share of the data's spread
 LONG_ENOUGH = WINDOW_TIME / 2
-SLIGHT = 1e-3  # of the moves; only chaos makes a large error out of such steps
 NEAR_NOISE = 1.5
 ONE_ARC = 5.0  # a time; a straight line takes 3.5, and a full turn at least 6.3
 NOTABLE_NOISE = 1e-3
@@ -102,20 +101,17 @@ def _undue_error(
     predictor: Predictor, pairs: DrivenPairs, length: int, noise: np.ndarray
 ) -> tuple[float, int] | None:
     """The error along stretches, and their length; unless it is small, or noise or chaos explains it."""
-    some, nudges = subset(pairs, 1000), noise * np.random.default_rng(0).standard_normal(pairs.starts.shape)
-    if np.mean(np.abs(predictor.errors(some))) < SLIGHT * np.mean(
-        np.abs(predictor.apart(some.ends, some.starts))
-    ):
-        return None
+    nudges = noise * np.random.default_rng(0).standard_normal(pairs.starts.shape)
     if (noise.any() or predictor.task.data.positions_only) and not predictor.residuals.are_lone:
         if noise.any() and predictor.smoother(pairs).errors_are_noise:
             return None
         pairs, nudges = predictor.denoised(pairs)
     windows = Windows.of(pairs, length, WINDOWS)
-    states = windows.followed(predictor)
-    of_noise = windows.error_of_noise(predictor, states, noise, nudges[windows.rows[0]])
     # Over windows that the data cut short, errors have had less time to grow.
     small = SMALL * min(1, len(windows.rows) * predictor.task.step / LONG_ENOUGH)
+    windows = windows.predictable(predictor)
+    states = windows.followed(predictor)
+    of_noise = windows.error_of_noise(predictor, states, noise, nudges[windows.rows[0]])
     error = windows.error(predictor, states)
     return None if error < math.hypot(small, NEAR_NOISE * of_noise) else (error, len(windows.rows))
 

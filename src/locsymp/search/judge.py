@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from locsymp.estimation.thinning import rows_around, subset
+from locsymp.estimation.likelihood import NUDGE
 from locsymp.search.predictor import Predictor
 from locsymp.search.surfaces import Surfaces, find_surfaces
 from locsymp.search.task import DrivenPairs, Task
@@ -60,6 +61,13 @@ class Windows(NamedTuple):
         return predictor.rollout(
             self.starts + nudges, self.pairs.steps[self.rows], self.pairs.drive[self.rows]
         )
+
+    def predictable(self, predictor: Predictor) -> "Windows":
+        """Cut where chaos has magnified a change of the start more than regular motion could in a whole one."""
+        nudges = NUDGE * np.random.default_rng(0).standard_normal(self.starts.shape)
+        changes = np.linalg.norm(self.followed(predictor, nudges) - self.followed(predictor), axis=2)
+        growth = np.median(np.nan_to_num(changes / np.linalg.norm(nudges, axis=1)), axis=1)
+        return self._replace(rows=self.rows[: max(1, np.sum(np.maximum.accumulate(growth) < WINDOW_TIME))])
 
     def error(self, predictor: Predictor, states: np.ndarray) -> float:
         return self._typical(predictor.apart(states, self.pairs.ends[self.rows]), predictor)
@@ -166,6 +174,8 @@ class Judge:
         drive = task.drive.held(pairs.drive, task.step * between * np.arange(looks))
         states = predictor.rollout(pairs.starts, np.full((looks, 1), task.step), drive, between)
         escaped = (task.coverage.distance(states) > FAR * task.coverage.reach).any(axis=0)
+        if is_complete and predictor.is_sparse:  # then the true motion may well leave too
+            escaped = ~(np.abs(states) < 1 / PRECISE).all(axis=(0, 2))
         drift = 0.0
         # A close law may well leave surfaces that a short record seems to have, and friction must.
         if (

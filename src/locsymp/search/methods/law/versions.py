@@ -16,7 +16,7 @@ from locsymp.search.terms.term import Term
 from locsymp.search.terms.variables import Variables
 
 POOL = 600  # terms, the simplest, that the likelihood chooses from
-SLIGHT = 0.03  # of the rates
+SLIGHT = 0.05  # of the rates
 
 
 class Laws(NamedTuple):
@@ -74,8 +74,11 @@ def refined(refinement: Refinement, pool: Sequence[Term]) -> Generator[None, Non
     whole = (yield from refinement.finished(pool)) if refinement.is_complete else None
     if whole and not whole.rivals:
         return Laws(whole, [whole])
-    few = yield from refinement.core(pool, MISFIT_SAMPLES, with_rivals=True)
-    core, is_close = few.estimate(), refinement.difference_to(few) < SLIGHT
+    for samples in MISFIT_SAMPLES * 3 ** np.arange(3):
+        few = yield from refinement.core(pool, samples, with_rivals=True)
+        if (is_close := refinement.difference_to(few) < SLIGHT) or refinement.task.work.left < 0:
+            break
+    core = few.estimate()
     if whole:
         return Laws(core if is_close else whole, [whole])
     # A misfit buys slight terms that change volume too. Only the core is evidence for those.
