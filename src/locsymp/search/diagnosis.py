@@ -8,7 +8,6 @@ import numpy as np
 
 from locsymp.data.holdout import MANY
 from locsymp.data.rows import counted
-from locsymp.estimation.thinning import subset
 from locsymp.models.composition import Composition
 from locsymp.models.model import Model
 from locsymp.search.candidates import Candidate, Candidates
@@ -17,7 +16,7 @@ from locsymp.search.judge import WINDOW_TIME, WINDOWS, Windows
 from locsymp.search.predictor import EXACT, Predictor
 from locsymp.search.task import DrivenPairs, Task
 
-SMALL = 0.05  # an error of rollouts over the judge's whole window, as a share of the data's spread
+SMALL = 0.05  # an error of rollouts over a time of LONG_ENOUGH, as a share of the data's spread
 LONG_ENOUGH = WINDOW_TIME / 2
 NEAR_NOISE = 1.5
 ONE_ARC = 5.0  # a time; a straight line takes 3.5, and a full turn at least 6.3
@@ -36,7 +35,10 @@ def diagnosis(candidates: Candidates, best: Candidate) -> Diagnosis:
     predictor = Predictor(task, model.network, model.scaling)
     noise = predictor.noise if verdict.step_error > EXACT else np.zeros(task.n)
     # A few validation trajectories may happen to suit a model that the others refute.
-    both, length = {"validation": task.validation, "training": task.train}, len(candidates.judge.near.rows)
+    both, length = (
+        {"validation": task.validation, "training": task.train},
+        min(len(candidates.judge.near.rows), math.ceil(LONG_ENOUGH / task.step)),
+    )
     faults = {
         name: f"along the {name} data it errs by {_percent(fault[0])} of their spread within "
         f"{counted(fault[1], 'step')}"
@@ -109,7 +111,7 @@ def _undue_error(
     windows = Windows.of(pairs, length, WINDOWS)
     # Over windows that the data cut short, errors have had less time to grow.
     small = SMALL * min(1, len(windows.rows) * predictor.task.step / LONG_ENOUGH)
-    windows = windows.predictable(predictor)
+    windows = windows.predictable(predictor, LONG_ENOUGH)  # in regular motion, errors grow as the time
     states = windows.followed(predictor)
     of_noise = windows.error_of_noise(predictor, states, noise, nudges[windows.rows[0]])
     error = windows.error(predictor, states)

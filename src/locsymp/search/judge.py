@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locsymp.estimation.thinning import rows_around, subset
 from locsymp.estimation.likelihood import NUDGE
+from locsymp.estimation.thinning import rows_around, subset
 from locsymp.search.predictor import Predictor
 from locsymp.search.surfaces import Surfaces, find_surfaces
 from locsymp.search.task import DrivenPairs, Task
@@ -62,12 +62,12 @@ class Windows(NamedTuple):
             self.starts + nudges, self.pairs.steps[self.rows], self.pairs.drive[self.rows]
         )
 
-    def predictable(self, predictor: Predictor) -> "Windows":
-        """Cut where chaos has magnified a change of the start more than regular motion could in a whole one."""
+    def predictable(self, predictor: Predictor, most: float) -> "Windows":
+        """Cut where a change of the start has grown by the factor `most`."""
         nudges = NUDGE * np.random.default_rng(0).standard_normal(self.starts.shape)
         changes = np.linalg.norm(self.followed(predictor, nudges) - self.followed(predictor), axis=2)
         growth = np.median(np.nan_to_num(changes / np.linalg.norm(nudges, axis=1)), axis=1)
-        return self._replace(rows=self.rows[: max(1, np.sum(np.maximum.accumulate(growth) < WINDOW_TIME))])
+        return self._replace(rows=self.rows[: max(1, np.sum(np.maximum.accumulate(growth) < most))])
 
     def error(self, predictor: Predictor, states: np.ndarray) -> float:
         return self._typical(predictor.apart(states, self.pairs.ends[self.rows]), predictor)

@@ -38,11 +38,12 @@ def dictionary(request: Request, own: Sequence[Formula] = ()) -> list[Term]:
     return distinct(terms)
 
 
-def penalties(variables: Variables, terms: Sequence[Term], rows: int) -> np.ndarray:
+def penalties(variables: Variables, terms: Sequence[Term], rows: int, of_volume: float = 1) -> np.ndarray:
     """A change of volume is one more choice, and so is each component of a vector that a term leaves out."""
     sizes = {column: len(vector) for vector in variables.task.data.vectors for column in vector}
     complexities = [
-        term.complexity * max(1, sizes.get(term.columns[0], 1) / len(term.columns)) + (not term.keeps_volume)
+        term.complexity * max(1, sizes.get(term.columns[0], 1) / len(term.columns))
+        + of_volume * (not term.keeps_volume)
         for term in terms
     ]
     return penalty(np.array(complexities), rows, variables.count)

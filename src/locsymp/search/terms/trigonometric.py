@@ -7,9 +7,11 @@ from itertools import combinations, product
 from locsymp.formulas.formula import Formula
 from locsymp.search.terms.request import Request
 from locsymp.search.terms.term import Term
+from locsymp.search.terms.variables import ANGLES
 
 # The complexity of guessing that a variable is an angle, in radians and in degrees.
 GUESSES = {1.0: 2, math.pi / 180: 3}
+WIDE = 0.3  # a spread in radians; within less, polynomials do as well as the further tiers
 
 
 def terms(request: Request) -> Iterator[Term]:
@@ -24,7 +26,10 @@ def _shapes(request: Request, unit: float) -> Iterator[tuple[Formula, float]]:
         variables.task.periodic,
         most // 8 if tier == 1 else math.isqrt(most // 12 // (tier - 1)),
     )
-    inputs, likely = sorted(list(dict.fromkeys([*request.inputs, *declared]))[:count]), variables.angles(unit)
+    inputs, likely = (
+        sorted(list(dict.fromkeys([*request.inputs, *declared]))[:count]),
+        variables.angles(unit, ANGLES[0] if tier == 1 else WIDE),
+    )
     angles = {each: likely[each] for each in inputs if each in likely}
     plain = {each: variables.plain[each] for each in inputs if each in variables.plain}
 

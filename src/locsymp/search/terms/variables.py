@@ -48,9 +48,9 @@ class Variables:
             for i, each in self.plain.items()
         }
 
-    def angles(self, unit: float) -> dict[int, Formula]:
+    def angles(self, unit: float, least: float = ANGLES[0]) -> dict[int, Formula]:
         """In radians: the declared ones, and the variables that could be angles in that `unit`."""
-        likely = (i for i in self.plain if ANGLES[0] < unit * self.scales[i] < ANGLES[1])
+        likely = (i for i in self.plain if least < unit * self.scales[i] < ANGLES[1])
         return {i: self.given[i] * unit for i in likely} | {i: variable(i) for i in self.task.periodic}
 
     def constant(self, name: str | None, start: float | None = None, complexity: float = 0) -> Formula:

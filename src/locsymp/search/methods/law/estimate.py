@@ -1,5 +1,6 @@
 """A law as it was found: its terms, and how sure they are."""
 
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -28,6 +29,7 @@ class Estimate(NamedTuple):
     uncertainty: np.ndarray | None = None
     rivals: tuple[Rival, ...] = ()
     is_complete: bool = False  # whether it leaves only noise, or rounding
+    exact: Mapping[Term, tuple[np.ndarray, list[Term]]] = {}  # terms that, at a weight, became given ones
 
     @property
     def keeps_volume(self) -> bool:
@@ -38,7 +40,7 @@ class Estimate(NamedTuple):
         if self.uncertainty is None or not variables.task.mechanics:
             return self
         terms, spread, first = list(self.terms), self.uncertainty, len(self.constants)
-        values, exact = np.concatenate([self.constants, *self.terms.values()]), {}
+        values, exact, units = np.concatenate([self.constants, *self.terms.values()]), {}, {}
         velocity_of = dict(zip(*variables.task.mechanics, strict=True))
         for row, term in enumerate(terms, first):
             if term.is_given or not set(term.columns) <= set(velocity_of):
@@ -52,12 +54,22 @@ class Estimate(NamedTuple):
                 along = spread[row] / (error or 1)  # the others follow, as a Gaussian conditioned on it does
                 values = values + (spread @ along) * (unit - values[row]) / (error or 1)
                 spread, exact[term] = spread - np.outer(spread @ along, along), given
+                units[term] = np.array([unit]), given
         rows = [(each, row) for row, term in enumerate(terms, first) for each in exact.get(term, [term])]
         return self._replace(
             terms={term: np.ones(1) if term.is_given else values[[row]] for term, row in rows},
             constants=values[:first],
+            exact=units,
             uncertainty=spread[[*range(first), *(row for _, row in rows)]],
         )
+
+    def beside(self, core: "Estimate") -> Self:
+        """The same law, with the `core`'s exact velocities; its own terms add the difference."""
+        terms = dict(self.terms)
+        for term, (unit, given) in core.exact.items():
+            if term not in self.exact:
+                terms |= {term: terms.get(term, 0) - unit} | dict.fromkeys(given, np.ones(1))
+        return self._replace(terms=terms)
 
 
 def rivals_of(terms: list[Term], chosen: list[int], others: list[list[int]]) -> list[Rival]:

@@ -6,19 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from locsymp.data.rows import counted
-from locsymp.formulas.formula import Values, substituted
+from locsymp.formulas.formula import Values
 from locsymp.models.composition import Law
-from locsymp.models.uncertainty import Weights
 from locsymp.search.candidates import Candidates, Finding
-from locsymp.search.methods.law.estimate import Estimate, Rival
+from locsymp.search.methods.law.doubts import doubts
+from locsymp.search.methods.law.estimate import Estimate
 from locsymp.search.methods.law.splitting import Split
 from locsymp.search.predictor import Predictor
-from locsymp.search.terms.term import Term
 from locsymp.search.terms.variables import Variables
 
+OPTIMISER = "sparse regression"
 LARGEST_REMAINDER = 0.1  # of the rates; with more, the terms are not the equations
 NEXT_TO_NOTHING = 1e-3  # of the rates; with more left over, the law's small terms are not known
-MOST_RIVALS = 3
 
 
 def offer(
@@ -28,42 +27,31 @@ def offer(
     splitter: Callable[[Estimate, Estimate], Split],
     core: Estimate,
     versions: Sequence[Estimate] = (),
-) -> Estimate:
+) -> None:
     """Each of the `versions`, or else the `core` itself, with the core as its equations."""
     task, shown = candidates.task, core.with_exact_velocities(variables)
-    exact = {term for term in core.terms if term not in shown.terms}
     for version in versions or [core]:
-        if version is core:
-            version = shown
-        elif exact:
-            others = {term: w for term, w in version.terms.items() if term not in exact}
-            version = version._replace(terms=others | {t: w for t, w in shown.terms.items() if t.is_given})
+        exact = version.with_exact_velocities(variables) if version.is_complete else version
+        version = shown if version is core else exact.beside(shown)
         law = splitter(version, shown)
-        model = task.model(Law, law.plan, law.theta, law.keeps)
-        predictor = Predictor(task, model.network, task.scaling)
+        predictor = Predictor(task, task.model(Law, law.plan, law.theta, law.keeps).network, task.scaling)
+        if law.keeps == "friction" and not (candidates.friction or law.plan.frame or predictor.loses_volume):
+            law = law._replace(keeps="nothing")
         remainder = 0.0 if version is shown and version.is_complete else _remainder(predictor, law)
-        finding = _finding(variables, shown, law, remainder, version is not shown and version.is_complete)
+        finding = _finding(variables, shown, version, law, remainder)
         plan = replace(law.plan, rates=(), lagrangian=None) if finding.law == "none" else law.plan
-        is_friction = law.keeps == "friction" and (
-            candidates.friction or plan.frame or predictor.loses_volume
+        model = task.model(Law, plan, law.theta, law.keeps, remainder)
+        model.uncertainty = None if law.uncertainty is None else law.uncertainty[: plan.size]
+        count = (
+            int(np.count_nonzero(law.theta)) + 1
+            if plan.frame
+            else len(version.terms.keys() - shown.exact.keys())
         )
-        keeps = law.keeps if is_friction or law.keeps != "friction" else "nothing"
-        model = task.model(Law, plan, law.theta, keeps, remainder)
-        model.uncertainty = law.uncertainty
-        count = int(np.count_nonzero(law.theta)) + 1 if plan.frame else len(version.terms)
         size = "" if plan.has_neurons else f" of {counted(count, 'term')}"
-        optimiser = "sparse regression"
-        is_evident = version.is_complete or (is_friction and not shown.keeps_volume)
-        candidates.offer(
-            name + size,
-            model,
-            optimiser,
-            is_evident=is_evident,
-            finding=finding._replace(is_complete=version.is_complete),
-        )
+        is_evident = version.is_complete or (law.keeps == "friction" and not shown.keeps_volume)
+        candidates.offer(name + size, model, OPTIMISER, is_evident=is_evident, finding=finding)
         if task.work.left < 0 and candidates.best:
             break
-    return core
 
 
 def _remainder(predictor: Predictor, law: Split) -> float:
@@ -82,46 +70,21 @@ def _remainder(predictor: Predictor, law: Split) -> float:
 
 
 def _finding(
-    variables: Variables, core: Estimate, law: Split, remainder: float, is_abridged: bool
+    variables: Variables, core: Estimate, version: Estimate, law: Split, remainder: float
 ) -> Finding:
-    if not any(
-        rate.reads for rate in law.plan.rates[variables.task.n // 2 * variables.task.data.positions_only :]
-    ):
-        return Finding("none", ["No term explains the motion, so the model has no equations."])
+    task = variables.task
+    if not any(rate.reads for rate in law.plan.rates[task.n // 2 * task.data.positions_only :]):
+        return Finding(
+            "none", ["No term explains the motion, so there are no equations."], version.is_complete
+        )
     if remainder > LARGEST_REMAINDER:
-        return Finding("none", ["No few terms explain the data, so the model has no equations."])
-    doubts = _open_constants(variables, core)
-    if core.rivals:
-        rivals = dict.fromkeys(_described(variables, core, each) for each in core.rivals[:MOST_RIVALS])
-        doubts.append(f"Other laws fit about as well: {'; '.join(rivals)}.")
-    rest = "neurons" if law.plan.has_neurons else "a remainder"
-    left = [f"The equations leave {remainder:.1g} of the rates to {rest}."]
-    is_sure = not doubts and not is_abridged and not law.plan.has_neurons and remainder < NEXT_TO_NOTHING
-    return Finding("identified" if is_sure else "ambiguous", doubts + left * (not core.is_complete))
-
-
-def _open_constants(variables: Variables, law: Estimate) -> list[str]:
-    """Those whose error exceeds their size many times: the data fix only a combination of them, if that."""
-    errors = np.linalg.norm(law.uncertainty, axis=1) if law.uncertainty is not None else 0 * law.constants
-    both = zip(variables.constants, law.constants, errors, strict=False)
-    names = [each.name for each, value, error in both if each.name and not error <= 10 * abs(value)]
-    if len(names) < 2:
-        return [f"The data do not fix the constant {name}." for name in names]
-    return [f"The data cannot tell the constants {', '.join(names)} apart. Give one of them as a number."]
-
-
-def _described(variables: Variables, law: Estimate, rival: Rival) -> str:
-    from locsymp.models.symbolic import UNIT, Expansion  # SymPy is slow to import
-
-    expansion = Expansion(variables.described, Weights(law.constants, None))
-
-    def named(term: Term) -> str:
-        shapes = expansion(*substituted(term.shapes[:1], variables.signs))
-        shape = max(shapes, key=lambda each: len(str(each)), default=UNIT)
-        rate = f"d{variables.names[term.columns[0]]}/d{variables.task.data.time_name}"
-        return f"{1 if shape is UNIT else shape.n(3)} in {rate}"
-
-    if not variables.constants or variables.constants[0].name or not variables.constants[0].start:
-        without, added = (", ".join(map(named, each)) for each in rival)
-        return f"{added} in place of {without}" if added else f"one without {without}"
-    return "one with other terms in its Lagrangian"
+        return Finding(
+            "none", ["No few terms explain the data, so there are no equations."], version.is_complete
+        )
+    notes, has_neurons = doubts(variables, core, law.keeps), law.plan.has_neurons
+    is_abridged = version.is_complete and version is not core
+    is_sure = not (notes or has_neurons or is_abridged) and remainder < NEXT_TO_NOTHING
+    if not core.is_complete:
+        rest = "neurons" if has_neurons else "a remainder"
+        notes.append(f"The equations leave {remainder:.1g} of the rates to {rest}.")
+    return Finding("identified" if is_sure else "ambiguous", notes, version.is_complete)

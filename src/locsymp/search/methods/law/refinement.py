@@ -72,6 +72,14 @@ class Refinement:
         return len(self.point.terms) + int(np.count_nonzero(self.point.constants))
 
     @property
+    def score(self) -> float:
+        """The information criterion, by which laws are compared."""
+        return (
+            self.smoother.cost
+            + penalties(self.variables, _free(self.point.terms), self.smoother.count, 0).sum()
+        )
+
+    @property
     def is_affordable(self) -> bool:
         return self.record.seen.sum() > 4 * self.size
 
@@ -116,16 +124,19 @@ class Refinement:
         fits: int = 4,
     ) -> Iterator[None]:
         """Gauss-Newton, which halves a step that ends far worse. With a `pool`, the terms may change."""
-        point, before, allowed = self.point, None, math.inf
+        point, before, allowed, best = self.point, None, math.inf, self
         for left in range(iterations - 1, -1, -1):
             yield None
-            least = np.maximum(floor, self.variances.process / fall)
-            steps, smoother = self._linearised(point, least, ridge, fits)
+            steps, smoother = self._linearised(
+                point, np.maximum(floor, self.variances.process / fall), ridge, fits
+            )
             if before and not smoother.cost < allowed:
                 point = _halfway(before, point)
+                self.variances = self.variances._replace(process=FALL * self.variances.process)
                 continue
             gain = self.smoother.cost - smoother.cost if before else math.inf
             self.steps, self.smoother, self.variances, self.point = steps, smoother, smoother.variances, point
+            best = copy(self) if best is self or self.score < best.score + 1 else best
             if not left or self.task.work.left < 0:
                 break
             before, point = point, self._moved() if pool is None else self._selected(pool)[0]
@@ -133,6 +144,8 @@ class Refinement:
             allowed = smoother.cost + 2 * math.sqrt(smoother.count) + dropped * 4 * math.log(smoother.count)
             if abs(gain) < 2 and point.terms.keys() == before.terms.keys():
                 break
+        vars(self).update(vars(best) if pool else {})
+        self.variances = self.smoother.variances
 
     def core(
         self, pool: Sequence[Term], samples: int, with_rivals: bool = False, keeping_volume: bool = False
@@ -247,7 +260,11 @@ class Refinement:
         now = np.concatenate([np.zeros(first), constants[optional], *(known.get(t, [0.0]) for t in terms)])
         complexities = np.array([variables.constants[each].complexity for each in used if each in optional])
         costs = np.concatenate(
-            [now[:first], penalty(complexities, count, variables.count), penalties(variables, terms, count)]
+            [
+                now[:first],
+                penalty(complexities, count, variables.count),
+                penalties(variables, terms, count, of_volume=0),
+            ]
         )
         target, active = target + design @ now, len(used) + len(_free(known))
         places = np.union1d(
@@ -260,22 +277,22 @@ class Refinement:
             design[:, places], target, costs[places[first:]], min(samples, count), floor, first
         )
         # Planar flows are for a law that keeps volume as a whole, and the evidence says whether it does.
+        one_choice = float(np.diff(penalty(np.arange(2), count, variables.count))[0])
         flows = [place for place, term in enumerate(listed) if term in joined]
         changing = [
             place for place, term in enumerate(listed) if place >= len(optional) and not term.keeps_volume
         ]
-        start, trials = [*flows, *range(active - first)], []
-        for each in map(
-            selection.without, [changing] if keeping_volume else [flows, changing][: 1 + bool(flows)]
-        ):
-            is_wide = len(pool) > 0 and variables.count <= FEW
-            choice = (
-                each.best(start, min(count // 4, MOST_TERMS * self.task.n))
-                if is_wide
-                else each.eliminated([*start, *range(len(listed))])
+        start, is_wide = [*flows, *range(active - first)], len(pool) > 0 and variables.count <= FEW
+        most, trials = min(count // 4, MOST_TERMS * self.task.n), []
+        for each in map(selection.without, [flows, changing][keeping_volume:]):
+            choice = each.best(start, most) if is_wide else each.eliminated([*start, *range(len(listed))])
+            is_changing = bool(set(choice.columns) & set(changing))
+            trials.append(
+                (selection.cost(choice) + is_changing * one_choice / selection.samples, each, choice)
             )
-            trials.append((each, choice))
-        selection, (chosen, _) = min(trials, key=lambda trial: selection.cost(trial[1]))
+            if not is_changing:
+                break
+        _, selection, (chosen, _) = min(trials, key=lambda trial: trial[0])
         self.task.work.spent += cost.filtering(len(self.record), self.task.n, len(places), len(columns))
         self.task.work.spent += cost.selecting(
             len(places), len(chosen), 8 * (1 + with_rivals) if is_wide else 0.1

@@ -69,7 +69,9 @@ def laws_of(found: Regression, may_change_volume: bool) -> Generator[None, None,
     return laws
 
 
-def refined(refinement: Refinement, pool: Sequence[Term]) -> Generator[None, None, Laws]:
+def refined(
+    refinement: Refinement, pool: Sequence[Term], may_retry: bool = True
+) -> Generator[None, None, Laws]:
     """Unless a law is complete and has no rival, its slight terms are a remainder."""
     whole = (yield from refinement.finished(pool)) if refinement.is_complete else None
     if whole and not whole.rivals:
@@ -78,9 +80,12 @@ def refined(refinement: Refinement, pool: Sequence[Term]) -> Generator[None, Non
         few = yield from refinement.core(pool, samples, with_rivals=True)
         if (is_close := refinement.difference_to(few) < SLIGHT) or refinement.task.work.left < 0:
             break
+    if few.score < refinement.score and may_retry and refinement.task.work.left > 0:  # selection was stuck
+        yield from few.select(pool)
+        return (yield from refined(few, pool, may_retry=False))
     core = few.estimate()
     if whole:
-        return Laws(core if is_close else whole, [whole])
+        return Laws(core if is_close and few.size < refinement.size else whole, [whole])
     # A misfit buys slight terms that change volume too. Only the core is evidence for those.
     more = yield from refinement.core(pool, FINE_SAMPLES, keeping_volume=is_close and core.keeps_volume)
     if more.size == few.size or refinement.task.work.left < 0:
