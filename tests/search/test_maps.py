@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import locsymp
-from locsymp.search.methods.generating.turns import unwrapped
+from locsymp.search.methods.generating.sample import unwrapped
 from locsymp.search.task import DrivenPairs
 from tests.training.support import box, fitted, iterated, orbits, worst
 

@@ -28,6 +28,10 @@ def decomposing(rows: int, columns: int) -> float:
     return factorising(rows, columns) + 10 * min(rows, columns) ** 2 * columns / OPERATIONS_A_SECOND
 
 
+def ridge_regression(rows: int, columns: int, ridges: int) -> float:
+    return factorising(rows, columns) + ridges * factorising(columns, columns) / 3
+
+
 def layer_of_sines(states: int, neurons: int) -> float:
     return 4e-9 * states * neurons
 

@@ -8,14 +8,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from locsymp.estimation.thinning import subset
-from locsymp.evaluation.volume import volume_change
+from locsymp.evaluation.volume import Change, change_in
 from locsymp.models.composition import Composition
 from locsymp.models.model import Model
 from locsymp.models.storage import OwnNetwork, decode, encode
 from locsymp.search.judge import Judge, Verdict
 from locsymp.search.predictor import EXACT, Predictor
-from locsymp.search.probe import Probe
 from locsymp.search.task import Task
 
 SIZE_COUNTS = 0.25  # as a power: ten times the weights must bring a score that is 1.8 times lower
@@ -154,17 +152,6 @@ class Candidates:
     def step_error(self) -> float:
         return self.best.verdict.step_error if self.best and self.best.cost < LAST_RESORT**0.5 else math.inf
 
-    @cached_property
-    def probe(self) -> Probe:
-        pairs = subset(self.task.train, 2000)
-        return Probe.of(
-            self.task,
-            pairs.starts,
-            pairs.ends,
-            pairs.steps,
-            self.task.drive.halfway(pairs.drive, pairs.steps),
-        )
-
     @property
     def rejects_volume(self) -> bool:
         """Whether the data change volume, anywhere or in the mean, by more than a model that keeps it errs.
@@ -173,12 +160,8 @@ class Candidates:
         """
         if self.best and self.best.cost < LAST_RESORT**0.5 and not self.best.model.network.preserves_volume:
             return True
-        if self.probe.changes_volume and self.probe.error < self.error_with_volume:
-            return True
-        return self._mean_change > 0 and 20 * self.error_with_volume > self._mean_change / self.task.n
+        return self._volume_change.exceeds(self.error_with_volume)
 
     @cached_property
-    def _mean_change(self) -> float:
-        """Of the logarithm of volume in a step, if it is clear."""
-        change = volume_change(self.task.data)
-        return abs(change.rate) * self.task.step * self.task.scaling.time_scale if change else 0.0
+    def _volume_change(self) -> Change:
+        return change_in(self.task.data)

@@ -1,266 +1,263 @@
-"""A generating function between other pieces: frame, before, y' = y + h J ∇S(midpoint), after, frame back.
+"""A generating function between outer pieces, conjugated by a change of coordinates:
 
-Both ends of every pair are in the data, so for given outer pieces S is one linear solve. The few weights of
-the outer pieces are fitted by Levenberg-Marquardt, with S solved for at each step (variable projection).
+    step = frame⁻¹ ∘ after ∘ G ∘ before ∘ frame,    G: u ↦ v = u + h J ∇S((u + v) / 2).
+
+S is a sum of random Fourier features. Both ends of every pair are in the data, so for given outer pieces u
+and v are known, and S is one linear solve. The few outer weights are fitted by variable projection: by the
+Levenberg-Marquardt method, with S solved for at each trial.
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import cho_factor, cho_solve
 
-from locsymp.estimation.cost import factorising
-from locsymp.estimation.least_squares import least_squares
-from locsymp.estimation.random_features import Solution, best_layer, most_neurons, random_layer, ridge, sines
-from locsymp.estimation.thinning import subset
+from locsymp.estimation.cost import factorising, gauss_newton, layer_of_sines, stepping
+from locsymp.estimation.least_squares import Evaluation, differences, least_squares
+from locsymp.estimation.random_features import (
+    PAYS,
+    Rows,
+    Solution,
+    best_ridge,
+    likeliest,
+    merged,
+    random_layer,
+    ridge,
+    sines,
+)
 from locsymp.formulas.formula import STEP, Neurons, variable
 from locsymp.formulas.plan import Piece, Plan
-from locsymp.formulas.runner import NUDGE
-from locsymp.search.methods.generating.outer import Outer
-from locsymp.search.methods.generating.turns import samples
-from locsymp.search.probe import Probe, form_of
+from locsymp.search.methods.generating.outer import Outer, inverses
+from locsymp.search.methods.generating.sample import NO_ERROR, TURNS, Sample
 from locsymp.search.task import DrivenPairs, Task
 
-ROWS = 6000
-FEW = 4  # arguments of S, up to which each has a width of its own
+VALUES_A_NEURON, LEAST_VALUES = 8, 1500  # more exact ones add little to a fit
+LEAST_RIDGE = 1e-7  # of normal equations, which square it
 
 
 class Layer(NamedTuple):
     frequencies: np.ndarray
     phases: np.ndarray
-    frequency: float  # typically
+    frequency: np.ndarray | float  # typically, along each argument
 
 
 @dataclass(frozen=True, eq=False)
 class Conjugation:
     task: Task
-    pairs: DrivenPairs
-    held: DrivenPairs
+    fitted: Sample
+    held: Sample
     outer: Outer
-    free_entries: tuple[tuple[int, int], ...] = ()  # of J
-    stretch: np.ndarray | float = 1.0  # of the frequencies, for each argument of S
+    solution: Solution = Solution(np.zeros(0), math.inf)  # noqa: RUF009
+    has_stalled: bool = False  # whether more neurons have failed to remove errors that are no noise
 
     @classmethod
-    def of(cls, task: Task, outer: Outer) -> Self:
-        def some(pairs: DrivenPairs, rows: int) -> DrivenPairs:
-            most = max(rows // task.n, rows // 8) if task.n <= 12 else 2 * rows // task.n
-            # Noise is taken out along trajectories; otherwise the states should lie apart.
-            return (
-                subset(pairs, most)
-                if task.noise.size
-                else pairs[np.unique(np.linspace(0, len(pairs) - 1, most).astype(int))]
-            )
+    def of(cls, task: Task, form: np.ndarray) -> Self:
+        return cls(task, *Sample.both(task), Outer(form, np.zeros(0)))
 
-        pairs, held = some(task.train, ROWS), some(task.validation, ROWS // 3)
-        return cls(
-            task, *(samples(pairs, held, sorted(task.data.angles)) if task.is_map else (pairs, held)), outer
+    @property
+    def layer(self) -> Layer:
+        return self.solution.about
+
+    @property
+    def error(self) -> float:
+        return self.solution.error
+
+    @property
+    def step_error(self) -> float:
+        """As the judge measures it."""
+        return float(
+            np.median(np.fmin(np.sqrt(np.mean(self._misses(self.held.pairs)[0] ** 2, axis=1)), math.inf))
         )
 
-    def with_form(self, form: np.ndarray) -> Self:
-        return replace(self, outer=replace(self.outer, form=form))
+    def with_layer(self, size: int, frequency: np.ndarray | float) -> Self:
+        return replace(self, solution=self.solve(size, frequency))
 
-    def form_tuned(self, layer: Layer) -> Self:
-        """J and S are each linear given the other, so a few Gauss-Newton steps find J's free entries."""
-        best, solution = self, self.solved(layer)
-        for _ in range(5 * (len(self.free_entries) > 1)):
-            problems = []
-            for pairs in self.pairs, self.held:
-                design, target, stretches = best._problem(layer, best.outer.weights, pairs)
-                ways, by_form = best._by_form(layer, solution.weights, pairs)
-                problems.append((np.hstack([self._rows(stretches @ by_form, pairs), design]), target))
-            step = ridge(problems[0], problems[1], self.task.work, free=len(ways)).weights[: len(ways)]
-            other = best.with_form(best.outer.form + np.tensordot(step, ways, 1))
-            before, trial = solution.error, other.solved(layer)
-            best, solution = (other, trial) if trial.error < before else (best, solution)
-            if not trial.error < 0.9 * before:
+    def solve(self, size: int, frequency: np.ndarray | float) -> Solution:
+        layer = self._layer(size, frequency)
+        if self.fitted.smoother:
+            return likeliest(self._rows(layer, self.fitted), self.task.work)._replace(about=layer)
+        fitted, held = (self._rows(layer, self._enough(each, size)) for each in (self.fitted, self.held))
+        return ridge(fitted, held, self.task.work)._replace(about=layer)
+
+    def solve_large(
+        self, size: int, frequency: np.ndarray | float, near: float
+    ) -> Generator[None, None, Solution]:
+        """The same for exact data, a block of pairs at a time, with a ridge `near` a smaller layer's."""
+        work, layer, factor = (
+            self.task.work,
+            self._layer(size, frequency),
+            np.zeros((size + 1,) * 2, order="F"),
+        )
+        sample = self._enough(self.fitted, size)
+        for rows in np.array_split(
+            np.arange(len(sample.pairs)), 1 + sample.pairs.starts.size // LEAST_VALUES
+        ):
+            design, target = self._rows(layer, sample[rows])
+            factor = merged(factor, np.column_stack([design, target]))
+            work.spent += factorising(*design.shape)
+            yield None
+            if work.left < 0:
+                return self.solution
+        return best_ridge(factor, self._rows(layer, self.held), work, near=near)._replace(about=layer)
+
+    def tuned(self, seconds: float) -> Generator[None, None, Self]:
+        """With the outer weights and the form that leave the layer least to miss."""
+        count, layer, size = len(self.outer.weights) + len(self.outer.form_directions), self.layer, self.size
+        if not count:
+            return self if math.isfinite(self.error) else self.with_layer(size, layer.frequency)
+        sample, shrinkage = self._enough(self.fitted, size), max(self.solution.ridge, LEAST_RIDGE)
+
+        def projected(change: np.ndarray) -> Evaluation:
+            other = replace(self, outer=self.outer.changed(change))
+            design, target = other._rows(layer, sample)
+            self.task.work.spent += gauss_newton(*design.shape)
+            gram = design.T @ design
+            if not np.isfinite(gram.trace() + target @ target):
+                return np.full(1, np.inf), lambda: np.zeros(0)
+            penalty = shrinkage * math.sqrt(gram.trace()) or 1.0
+            factor = cho_factor(gram + penalty**2 * np.eye(size))
+
+            def left_over(columns: np.ndarray) -> np.ndarray:
+                weights = cho_solve(factor, design.T @ columns, check_finite=False)
+                return np.concatenate([columns - design @ weights, -penalty * weights])
+
+            def jacobian() -> np.ndarray:
+                slopes = other._by_outer(layer, cho_solve(factor, target @ design), sample.pairs)
+                return left_over(sample.rows(slopes, np.zeros(slopes.shape[:2]))[0])
+
+            return left_over(target), jacobian
+
+        change = yield from least_squares(projected, np.zeros(count), self.task.work, seconds)
+        other = replace(self, outer=self.outer.changed(change)).with_layer(size, layer.frequency)
+        return other if other.error <= self.error / PAYS else self
+
+    def robust(self) -> Generator[None, None, Self]:
+        """Refitted so that places where the data are rough do not spoil the rest."""
+        best = self
+        for _ in range(TURNS // 2):
+            yield None
+            best = replace(best, fitted=best.fitted.reweighted(best._misses))
+            best = best.with_layer(self.size, self.layer.frequency)
+        return best
+
+    def denoised(self, seconds: float) -> Generator[None, None, Self]:
+        """Refitted by the likelihood, if noise is more of what it misses than its own error is."""
+        best, before = self, math.inf
+        if not self.fitted.smoother:
+            fitted, held = Sample.both(self.task, is_noisy=True)
+            best = replace(self, fitted=fitted, held=held)
+        for turn in range(TURNS + 1):
+            yield None
+            if self.task.work.left < 0:
+                return best if turn else self
+            best = replace(best, fitted=best.fitted.smoothed(best._misses))
+            if not (self.fitted.smoother or turn or best.fitted.own_error < 1):
+                return self
+            best = replace(best, held=best.held.smoothed(best._misses))
+            if turn == TURNS or (turn and not NO_ERROR < best.fitted.own_error < before / 2):
                 break
+            before, stale = best.fitted.own_error, best.solution._replace(error=math.inf)
+            best = yield from replace(best, solution=stale).tuned(seconds / TURNS)
         return best
 
-    def with_planes_weighed(self, layer: Layer) -> Self:
-        """Each plane of a normal form counts in J by a factor of its own, which the coupling between them
-        shows.
-        """
-        planes = [(column, column + 1) for column in range(0, self.task.n, 2)]
-        return replace(self.with_form(self.probe().form(planes)), free_entries=tuple(planes)).form_tuned(
-            layer
-        )
+    def plan(self, step: float = 1.0) -> tuple[Plan, np.ndarray]:
+        """A map, which is always given the step 1, names its true `step`."""
+        task, outer, layer = self.task, self.outer, self.layer
+        arguments = [variable(column) for column in range(task.n + task.drive.size)]
+        arguments += [] if task.has_one_step else [STEP * STEP * self._step_factor]
+        weights = np.tile(len(outer.weights) + np.arange(self.size)[:, None], task.n)
+        rates = Neurons(layer.frequencies, layer.phases, self._directions(layer), weights)(arguments)
+        core = Piece(tuple(range(task.n)), tuple(rate * STEP for rate in rates), True)
+        clock = task.drive.clock(task.n)
+        in_turn = [*outer.before, *clock, core, *clock, *outer.after]
+        pieces = tuple(dict.fromkeys(in_turn))
+        schedule = [(pieces.index(each), step if each is core else step / 2) for each in in_turn]
+        return Plan(pieces, schedule, outer.frame), np.append(outer.weights, self.solution.weights)
 
-    def stretched(self, size: int, frequency: float) -> Self:
-        """With wider neurons along what S depends on less, which leaves more for the rest."""
-        count = len(self.layer(1, 1.0).frequencies.T)
-        planes = np.argwhere(np.triu(self.outer.form != 0)).tolist()
-        groups = (
-            [[each] for each in range(count)]
-            if count <= FEW
-            else planes[:FEW] + [[each] for each in range(self.task.n, count)]
-        )
-        best, least = self, self.solved(self.layer(size, frequency)).error
-        for group in groups:
-            for factor in (0.4, 0.4), (2.0,):
-                before = best
-                for each in factor:
-                    other = replace(
-                        best, stretch=best.stretch * np.where(np.isin(range(count), group), each, 1)
-                    )
-                    if not (error := other.solved(other.layer(size, frequency)).error) < 0.8 * least:
-                        break
-                    best, least = other, error
-                if best is not before:
-                    break
-        return best
+    @property
+    def size(self) -> int:
+        return len(self.solution.weights)
 
-    def probe(self) -> Probe:
-        """Of what the outer pieces leave to S."""
-        middles, moves = self._inner(self.outer.weights, self.pairs)
-        return Probe.of(
-            self.task, middles - moves / 2, middles + moves / 2, self.pairs.steps, self.given(self.pairs)
-        )
+    @property
+    def arguments(self) -> int:
+        """Of S: the state, the drive halfway, and where steps differ, their square."""
+        return self.task.n + self.task.drive.size + (not self.task.has_one_step)
 
-    def given(self, pairs: DrivenPairs) -> np.ndarray:
-        """What S depends on besides the state: the drive halfway, and where steps differ, their square."""
-        driven = self.task.drive.halfway(pairs.drive, pairs.steps)
-        return (
-            driven
-            if self.task.has_one_step
-            else np.column_stack([driven, self._step_factor * pairs.steps**2])
+    def inner(self, pairs: DrivenPairs) -> tuple[np.ndarray, np.ndarray]:
+        """u and v."""
+        self.task.work.spent += stepping(2, len(pairs), self.outer.step_seconds)
+        return self.outer.inner_starts(pairs.starts, pairs.steps), self.outer.inner_ends(
+            pairs.ends, pairs.steps
         )
 
     @cached_property
     def _step_factor(self) -> float:
-        return 1 / max(self.pairs.steps.max(), 1.0) ** 2
+        return 1 / max(self.task.train.steps.max(), 1.0) ** 2
 
-    def layer(self, size: int, frequency: float) -> Layer:
-        arguments = self.task.n + self.given(self.pairs[:1]).shape[1]
+    def _layer(self, size: int, frequency: np.ndarray | float) -> Layer:
         return Layer(
-            *random_layer(size, arguments, frequency * self.stretch, self.task.seed, self.task.periodic),
-            frequency,
+            *random_layer(size, self.arguments, frequency, self.task.seed, self.task.periodic), frequency
         )
 
-    def directions(self, layer: Layer) -> np.ndarray:
+    def _enough(self, sample: Sample, size: int) -> Sample:
+        return sample.thinned(max(LEAST_VALUES, VALUES_A_NEURON * size))
+
+    def _directions(self, layer: Layer) -> np.ndarray:
         return layer.frequencies[:, : self.task.n] @ self.outer.form.T
 
-    def solved(self, layer: Layer) -> Solution:
-        fitted, held = (
-            self._problem(layer, self.outer.weights, each)[:2] for each in (self.pairs, self.held)
-        )
-        return ridge(fitted, held, self.task.work)._replace(about=layer)
-
-    def best(self, seconds: float, rival: float = math.inf) -> Generator[None, None, Solution]:
-        most = most_neurons(self.pairs.starts.size, seconds)
-        return (yield from best_layer(lambda *sizes: self.solved(self.layer(*sizes)), most, rival))
-
-    def tuned(self, layer: Layer, seconds: float) -> Generator[None, None, Self]:
-        """With the outer weights that leave S least to miss."""
-        if not len(self.outer.weights):
-            return self
-        pairs, outer, size = self.pairs, self.outer, len(layer.phases)
-        cost = 2 * factorising(pairs.starts.size + size, size) + 2e-9 * pairs.starts.size * size
-
-        def projected(weights: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
-            design, target, stretches = self._problem(layer, weights, pairs)
-            self.task.work.spent += cost
-            if not np.isfinite(target).all():
-                return np.full(1, np.inf), lambda: np.zeros(0)
-            penalty = shrinkage * np.linalg.norm(design) * np.eye(size)
-            basis, factor = qr(
-                np.vstack([design, penalty]), mode="economic", check_finite=False, overwrite_a=True
-            )
-
-            def left_over(rows: np.ndarray) -> np.ndarray:
-                rows = np.vstack([rows, np.zeros((size, rows.shape[1]))])
-                return rows - basis @ (basis.T @ rows)
-
-            def jacobian() -> np.ndarray:
-                inner = np.linalg.solve(factor, target @ basis[: len(target)]) if size else np.zeros(0)
-                return left_over(self._rows(stretches @ self._by_outer(layer, weights, inner, pairs), pairs))
-
-            return left_over(target[:, None])[:, 0], jacobian
-
-        shrinkage = 1e-9
-        weights = yield from least_squares(projected, outer.weights, self.task.work, seconds)
-        return replace(self, outer=replace(outer, weights=weights))
-
-    def plan(self, solution: Solution, step: float = 1.0) -> tuple[Plan, np.ndarray]:
-        """A map, which is always given the step 1, names its true `step`."""
-        task, outer, layer = self.task, self.outer, solution.about
-        arguments = [variable(column) for column in range(task.n + task.drive.size)]
-        arguments += [] if task.has_one_step else [STEP * STEP * self._step_factor]
-        weights = np.tile(len(outer.weights) + np.arange(len(layer.phases))[:, None], task.n)
-        rates = Neurons(layer.frequencies, layer.phases, self.directions(layer), weights)(arguments)
-        core, clock = (
-            Piece(tuple(range(task.n)), tuple(rate * STEP for rate in rates), True),
-            task.drive.clock(task.n),
-        )
-        in_turn = [*outer.before, *clock, core, *clock, *outer.after]
-        pieces = tuple(dict.fromkeys(in_turn))
-        schedule = [(pieces.index(each), step if each is core else step / 2) for each in in_turn]
-        return Plan(pieces, schedule, outer.frame), np.append(outer.weights, solution.weights)
-
-    def _inner(self, weights: np.ndarray, pairs: DrivenPairs) -> tuple[np.ndarray, np.ndarray]:
-        """The midpoints and the moves that S is left with."""
-        starts, ends = (
-            self.outer.entered(weights, pairs.starts, pairs.steps),
-            self.outer.before_leaving(weights, pairs.ends, pairs.steps),
-        )
-        return (starts + ends) / 2, ends - starts
-
-    def _hidden(
+    def _features(
         self, layer: Layer, middles: np.ndarray, pairs: DrivenPairs, shift: float = 0.0
     ) -> np.ndarray:
-        hidden = sines(np.hstack([middles, self.given(pairs)]), layer.frequencies, layer.phases + shift)
-        return hidden * pairs.steps[:, None]
+        self.task.work.spent += layer_of_sines(len(pairs), len(layer.phases))
+        given = [middles, self.task.drive.halfway(pairs.drive, pairs.steps)]
+        given += [] if self.task.has_one_step else [self._step_factor * pairs.steps**2]
+        return sines(np.column_stack(given), layer.frequencies, layer.phases + shift) * pairs.steps[:, None]
 
-    def _stretches(self, weights: np.ndarray, pairs: DrivenPairs) -> np.ndarray:
-        if self.outer.frame or self.outer.after:
-            return self.outer.stretches(weights, pairs.ends, pairs.steps)
-        return np.eye(self.task.n)[None]
-
-    def _by_inner(
-        self, layer: Layer, middles: np.ndarray, stretches: np.ndarray, pairs: DrivenPairs
+    def _half_slopes(
+        self, layer: Layer, weights: np.ndarray, middles: np.ndarray, pairs: DrivenPairs
     ) -> np.ndarray:
-        """(N, n, neurons): how the weights of S move the ends."""
-        return (stretches @ self.directions(layer).T) * self._hidden(layer, middles, pairs)[:, None]
+        """(N, n, n), of G's move by u, or by v."""
+        n = self.task.n
+        products = self._directions(layer)[:, :, None] * layer.frequencies[:, None, :n] / 2
+        return np.tensordot(self._features(layer, middles, pairs, np.pi / 2) * weights, products, 1)
 
-    def _by_outer(
-        self, layer: Layer, weights: np.ndarray, inner: np.ndarray, pairs: DrivenPairs
-    ) -> np.ndarray:
-        """(N, n, outer weights): how they change what S, with the weights `inner`, leaves of its moves."""
-        n, (middles, moves) = self.task.n, self._inner(weights, pairs)
-        products = np.einsum("mi,mj->mij", self.directions(layer), layer.frequencies[:, :n]).reshape(
-            -1, n * n
+    def _stretches(self, pairs: DrivenPairs, is_smoothed: bool) -> np.ndarray:
+        """(N, n, n): how the residuals of G move the ends. Only the smoother needs G's own part in that."""
+        stretches = self.outer.stretches(pairs.ends, pairs.steps)
+        if not (is_smoothed and self.size):
+            return stretches
+        half = self._half_slopes(self.layer, self.solution.weights, np.mean(self.inner(pairs), axis=0), pairs)
+        return stretches @ inverses(np.eye(self.task.n) - half)
+
+    def _rows(self, layer: Layer, sample: Sample) -> Rows:
+        pairs = sample.pairs
+        (starts, ends), stretches = self.inner(pairs), self._stretches(pairs, bool(sample.smoother))
+        slopes = (stretches @ self._directions(layer).T) * self._features(layer, (starts + ends) / 2, pairs)[
+            :, None
+        ]
+        return sample.rows(slopes, (stretches @ (ends - starts)[..., None])[..., 0])
+
+    def _misses(self, pairs: DrivenPairs) -> tuple[np.ndarray, np.ndarray]:
+        (starts, ends), stretches, layer = self.inner(pairs), self._stretches(pairs, True), self.layer
+        middles, weights = (starts + ends) / 2, self.solution.weights
+        moves = (self._features(layer, middles, pairs) * weights) @ self._directions(layer)
+        by_start = differences(partial(self.outer.inner_starts, steps=pairs.steps), pairs.starts)
+        onward = np.eye(self.task.n) + self._half_slopes(layer, weights, middles, pairs)
+        return (stretches @ (ends - starts - moves)[..., None])[..., 0], stretches @ onward @ by_start
+
+    def _by_outer(self, layer: Layer, weights: np.ndarray, pairs: DrivenPairs) -> np.ndarray:
+        """(N, n, k): the misses by a change of the outer pieces, if S has the `weights`."""
+        outer, middles = self.outer, np.mean(self.inner(pairs), axis=0)
+        half, identity = self._half_slopes(layer, weights, middles, pairs), np.eye(self.task.n)
+        by_starts, by_ends = differences(
+            lambda each: np.array(replace(self, outer=replace(outer, weights=each)).inner(pairs)),
+            outer.weights,
         )
-        slopes = ((self._hidden(layer, middles, pairs, np.pi / 2) * inner) @ products).reshape(-1, n, n)
-        changes = np.empty((len(pairs), n, len(weights)))
-        for index, nudge in enumerate(NUDGE * np.eye(len(weights))):
-            other_middles, other_moves = self._inner(weights + nudge, pairs)
-            changes[..., index] = (
-                other_moves - moves - np.einsum("pij,pj->pi", slopes, other_middles - middles)
-            )
-        self.task.work.spent += len(weights) * (3e-4 + len(pairs) * (3e-7 + 2 * self.outer.step_seconds))
-        return np.nan_to_num(changes / NUDGE)
-
-    def _by_form(self, layer: Layer, inner: np.ndarray, pairs: DrivenPairs) -> tuple[np.ndarray, np.ndarray]:
-        """The ways in which J may change, and (N, n, ways) what they add to the moves of S."""
-        n, form = self.task.n, self.outer.form
-        others = sorted(self.free_entries, key=lambda entry: abs(form[entry]))[
-            :-1
-        ]  # the largest fixes the scale of S
-        ways = np.reshape([form_of(n, [entry]) for entry in others], (-1, n, n))
-        hidden = self._hidden(layer, self._inner(self.outer.weights, pairs)[0], pairs)
-        return ways, np.einsum("kij,pj->pik", ways, (hidden * inner) @ layer.frequencies[:, :n])
-
-    def _problem(
-        self, layer: Layer, weights: np.ndarray, pairs: DrivenPairs
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        (middles, moves), stretches = self._inner(weights, pairs), self._stretches(weights, pairs)
-        design = self._rows(self._by_inner(layer, middles, stretches, pairs), pairs)
-        return design, self._rows(stretches @ moves[..., None], pairs)[:, 0], stretches
-
-    def _rows(self, values: np.ndarray, pairs: DrivenPairs) -> np.ndarray:
-        if self.task.noise.size:
-            values = self.task.whitened(values.swapaxes(0, 1), pairs, range(self.task.n))
-        return values.reshape(len(pairs) * self.task.n, values.shape[2])
+        gradients = (self._features(layer, middles, pairs) * weights) @ layer.frequencies[:, : self.task.n]
+        by_form = np.einsum("kij,pj->pik", outer.form_directions, gradients)
+        residuals = np.dstack([(identity - half) @ by_ends - (identity + half) @ by_starts, -by_form])
+        return self._stretches(pairs, bool(self.fitted.smoother)) @ residuals

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import combinations_with_replacement
 
 import numpy as np
 
-from locsymp.formulas.formula import ONE, STEP, Formula, product, total, variable, weight
+from locsymp.estimation.polynomials import monomials
+from locsymp.formulas.formula import ONE, STEP, Formula, total, variable, weight
 from locsymp.formulas.plan import Piece, there_and_back
 from locsymp.search.methods.generating.outer import Outer
 from locsymp.search.task import Task
@@ -34,10 +34,6 @@ class Weights:
         """The outer with further pieces, each at the end of the part so named."""
         parts = {name: (*getattr(self.outer, name), *more) for name, more in pieces.items()}
         return replace(self.outer, weights=np.array(self.values), **parts)  # type: ignore[arg-type]
-
-
-def monomials(factors: Sequence[Formula], degrees: Iterable[int]) -> list[Formula]:
-    return [product(each) for degree in degrees for each in combinations_with_replacement(factors, degree)]
 
 
 def smooth_shapes(task: Task, columns: Iterable[int], degrees: Iterable[int]) -> list[Formula]:
@@ -98,7 +94,7 @@ def with_friction(task: Task, outer: Outer) -> Outer:
     return weights.added(before=[piece], after=[piece])
 
 
-def with_density(task: Task, outer: Outer, degrees: Sequence[int]) -> Outer:
+def with_density(task: Task, outer: Outer, degrees: Sequence[int] = (2, 3)) -> Outer:
     """Polynomial stretches of the variables, or more terms in them. In the plane, one gives any density.
 
     They come first, so that whatever shapes the curves works in coordinates that keep volume.

@@ -20,6 +20,7 @@ from locsymp.search.terms.term import Term, constants_in
 from locsymp.search.terms.variables import Variables
 
 SAMPLES = 120  # independent errors in a misfit: a term must then remove about a tenth of the squares
+NO_KICK = 0.3  # of the data's spread: a variable that errs by more ends the search of an order
 
 
 class _Kick(NamedTuple):
@@ -61,11 +62,18 @@ def kicks(
     def in_turn(order: tuple[int, ...]) -> list[tuple[int, frozenset[int]]]:
         return [(column, frozenset(order[:place])) for place, column in enumerate(order)]
 
-    for key in dict.fromkeys(key for order in orders for key in in_turn(order)):
-        known[key] = kick(*key)
-        yield None
+    def squares(order: tuple[int, ...]) -> float:
+        return sum(known[key].squares if key in known else np.inf for key in in_turn(order))
+
+    for order in orders:
+        for key in in_turn(order):
+            if key not in known and task.work.left >= 0:
+                known[key] = kick(*key)
+                yield None
+            if key not in known or known[key].squares > NO_KICK**2 * len(pairs):
+                break
     pieces, theta = [], list[float]()
-    for key in in_turn(min(orders, key=lambda order: sum(known[key].squares for key in in_turn(order)))):
+    for key in filter(known.__contains__, in_turn(min(orders, key=squares))):
         column, parts = key[0], []
         for shape, value in zip(known[key].shapes, known[key].weights, strict=True):
             if column in shape.reads:
@@ -78,5 +86,5 @@ def kicks(
     return (
         Plan(tuple(pieces), [(index, 1.0) for index in range(len(pieces))]),
         np.array(theta or [0.0]),
-        len(pieces) > task.n,
+        any(each.moved[0] in each.moves[0].reads for each in pieces),
     )
