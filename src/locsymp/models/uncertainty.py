@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from locsymp.models.model import Model
 
 ROUNDING = 1e-13  # what undoing the units leaves of a 0, or adds to a 1
+OPEN = 1e3  # times a weight; an error as large says that the data do not fix it
 DRAWS = 39  # a further draw falls between the second lowest and the second highest of them 9 times in 10
 BAND_STEPS = 20_000  # of all starts together, which each draw repeats
 
@@ -70,12 +71,22 @@ def sample(model: "Model", seed: int) -> "Model":
     # The formulas and their compiled code are shared; only the weights are new.
     drawn, network = copy.copy(model), copy.copy(model.network)
     theta = network.get_parameter("theta")
-    change = theta.new_tensor(model.uncertainty @ rng.standard_normal(model.uncertainty.shape[1]))
+    spread = _within_reach(model.uncertainty, theta.numpy(force=True))
+    change = theta.new_tensor(spread @ rng.standard_normal(spread.shape[1]))
     network._parameters = {"theta": type(theta)(theta.detach() + change, theta.requires_grad)}
     drawn._modules, drawn.metrics = {"network": network}, dict(model.metrics)
     for module in drawn, network:
         module._buffers = dict(module._buffers)
     return drawn
+
+
+def _within_reach(spread: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """Of weights that the data leave open, as a and b in a b x, one stays. The others then are known."""
+    while (shares := np.linalg.norm(spread, axis=1) / np.where(theta, np.abs(theta), np.inf)).max() > OPEN:
+        along = spread[shares.argmax()] / np.linalg.norm(spread[shares.argmax()])
+        spread = spread - np.outer(spread @ along, along)
+        spread[shares.argmax()] = 0
+    return spread
 
 
 def band(model: "Model", prediction: Callable[["Model"], np.ndarray]) -> np.ndarray:

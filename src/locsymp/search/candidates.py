@@ -34,6 +34,7 @@ class Finding(NamedTuple):
     law: str = "none"  # or identified, or ambiguous
     notes: Sequence[str] = ()
     is_complete: bool = False  # whether the model leaves only noise, or rounding
+    cause: str = ""  # of a failure, where the user's equations leave more
 
 
 class Candidate(NamedTuple):

@@ -50,8 +50,10 @@ def diagnosis(candidates: Candidates, best: Candidate) -> Diagnosis:
     if faults:
         warnings.append(
             f"The model failed its checks: {next(iter(faults.values()))}, more than noise explains. "
-            f"{likely_cause(candidates, predictor, 'training' not in faults)}"
+            f"{finding.cause or likely_cause(candidates, predictor, 'training' not in faults)}"
         )
+    elif finding.cause and finding.law == "none":
+        warnings.append(f"The model failed its checks: its rates differ from the data's. {finding.cause}")
     elif verdict.objection and predictor.is_sparse and _are_glimpses(task):
         notes.append(
             f"The model is accurate, but {verdict.objection}. The records are too short to tell whether "

@@ -5,10 +5,13 @@ from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from locsymp.data.dataset import Dataset
 from locsymp.errors import InputError
 from locsymp.formulas.formula import ZERO, Formula, in_order, substituted, variable
 from locsymp.models.equations import is_open, parsed, variable_named
+from locsymp.models.uncertainty import weights_in
 from locsymp.search.terms.term import Term
 from locsymp.search.terms.variables import Variables
 
@@ -59,12 +62,15 @@ class Declared(NamedTuple):
 
         def formula(text: Any, key: str) -> Formula:
             whole = parsed(text, named, lambda name: variables.constant(name, self.constants.get(name)), key)
+            roots = (each for each in in_order([whole]) if each.kind in ("log", "sqrt"))
+            [whole] = substituted(
+                [whole], {each: variables.positive(*each.parts).of(each.kind) for each in roots}
+            )
             signs = {each: variables.sign(*each.parts) for each in in_order([whole]) if each.kind == "sign"}
             return substituted([whole], signs)[0]
 
         half = task.n // 2 * task.data.positions_only
         rates = {column: variables.given[half + column] for column in range(half)}
-        closed = set(rates)
         for name, text in self.equations.items():
             if not (found := variable_named(name, dict.fromkeys(task.data.names))):
                 raise InputError(
@@ -72,7 +78,14 @@ class Declared(NamedTuple):
                     f"{', '.join(task.data.names)}."
                 )
             rates[column := task.data.names.index(found)] = formula(text, "model.equations")
-            closed |= set() if is_open(text) else {column}
+            variables.closed |= set() if is_open(text) else {column}
+            with np.errstate(all="ignore"):
+                fixed = [each for each in in_order([rates[column]]) if not weights_in(each)]
+                if not all(np.isfinite(variables.values(each)).all() for each in fixed):
+                    raise InputError(
+                        f"The rate {text!r} of model.equations is not finite on some of the data. Put "
+                        "abs(...) around what may be negative under a root, a logarithm or a power."
+                    )
         shapes = [formula(each, "model.terms") for each in self.terms]
         for text, shape in zip(self.terms, shapes, strict=True):
             if not shape.reads and any(each.kind == "weight" for each in in_order([shape])):
@@ -88,7 +101,7 @@ class Declared(NamedTuple):
         terms = [
             variables.given_term(column, each) for column, rate in rates.items() for each in _summands(rate)
         ]
-        return Known(shapes, terms, closed)
+        return Known(shapes, terms, variables.closed | set(range(half)))
 
 
 def _summands(rate: Formula) -> Iterator[Formula]:

@@ -13,6 +13,7 @@ from locsymp.search.terms.term import Term, Vector
 KEPT = 0.01  # the share by which a sum of angular momenta may change, beside its parts
 FAR = 12  # spreads; monomials about an origin further from the data would be nearly equal
 ANGLES = 0.03, 15  # spreads in radians: within less a sine is a line, and over more an angle's unit is wrong
+LARGEST_NOISE = 6  # standard deviations
 WIDTH_OF_A_SIGN = 0.01  # of its argument's spread; a true jump has no invertible flow
 
 
@@ -33,6 +34,7 @@ class Variables:
         self.task, self.described = task, [*states, *task.drive.variables(task.data.time_name)]
         self.names, offsets, self.scales = map(list, zip(*self.described, strict=True))
         self.count, self.constants, self.signs = len(offsets), list[Constant](), dict[Formula, Formula]()
+        self.closed: set[int] = set()  # the columns whose whole rates the user gave
         self.centres: list[Vector] = []  # of central forces, besides the origin
         self.given = [variable(i) * scale + offsets[i] for i, scale in enumerate(self.scales)]
         # A declared angle that never goes round may be a plain variable to its law.
@@ -65,13 +67,28 @@ class Variables:
     def starting_values(self) -> np.ndarray:
         return np.array([1.0 if each.start is None else each.start for each in self.constants])
 
+    def values(self, formula: Formula) -> np.ndarray:
+        """At some of the training states."""
+        pairs = self.task.train.spaced(500)
+        return Values(np, np.hstack([pairs.starts, pairs.drive]).T, self.starting_values)(formula)
+
     def sign(self, argument: Formula) -> Formula:
         """A steep tanh, which the equations show as the sign."""
-        pairs = self.task.train.spaced(500)
-        values = Values(np, np.hstack([pairs.starts, pairs.drive]).T, self.starting_values)(argument)
-        steep = (argument * (1 / (WIDTH_OF_A_SIGN * float(np.std(values)) or 1))).of("tanh")
+        steep = (argument * (1 / (WIDTH_OF_A_SIGN * float(np.std(self.values(argument))) or 1))).of("tanh")
         self.signs[steep] = argument.of("sign")
         return steep
+
+    def positive(self, formula: Formula) -> Formula:
+        """A product in which a variable that only noise makes negative, as a concentration, stops at 0."""
+        if formula in self.given[: self.task.n]:
+            column, noise = self.given.index(formula), self.task.noise
+            slack = LARGEST_NOISE * noise.size * noise.shape[column] * self.scales[column]
+            if -slack <= self.task.data.train.starts[:, column].min() < slack + self.scales[column]:
+                self.signs[part := (formula + formula.of("abs")) / 2 + 1e-30 * self.scales[column]] = formula
+                return part
+        if formula.kind in ("mul", "reciprocal") and len(set(formula.parts)) == len(formula.parts):
+            return Formula(formula.kind, tuple(map(self.positive, formula.parts)))
+        return formula
 
     @cached_property
     def vectors(self) -> tuple[Columns, ...]:

@@ -9,7 +9,6 @@ import numpy as np
 from locsymp.estimation import cost
 from locsymp.estimation.least_squares import finished, least_squares
 from locsymp.estimation.thinning import subset
-from locsymp.formulas.formula import ZERO, weight
 from locsymp.search.methods.law.paths import Paths
 from locsymp.search.task import Columns
 from locsymp.search.terms import dictionary
@@ -19,56 +18,47 @@ from locsymp.search.terms.term import Term, Terms, constants_in, slope
 from locsymp.search.terms.variables import Variables, squared
 
 PAIRS = 300  # for trying many starts
-SCAN = 400  # values of one constant; a frequency must be hit to within a few per cent
 CLEARLY = 0.1  # of the squares, which a centre must bring them down to
 
 
-def fitted(paths: Paths, terms: Sequence[Term], start: np.ndarray | None = None) -> tuple[np.ndarray, float]:
-    """The constants of the given terms and of these, and the sum of squares that they leave."""
-    start = paths.constants if start is None else start
-    if not (free := constants_in([*paths.given, *terms])):
+def fitted(
+    paths: Paths, terms: Sequence[Term], start: np.ndarray | None = None, is_linear: bool = False
+) -> tuple[np.ndarray, float]:
+    """The constants of the given terms and of these, or only the linear ones; and the squares that are left."""
+    start, linear = paths.constants if start is None else start, linear_constants(paths, terms)
+    if not (used := constants_in([*paths.given, *terms])):
         return start, math.inf
-    paths, units = paths.copy(), np.zeros((len(free), len(start)))
+    paths, free = paths.copy(), [each for each in used if each not in linear]
+    project, units = _projection(paths, terms, linear, free), np.zeros((len(free), len(start)))
 
     def evaluate(change: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
-        residuals, jacobian = _projected(paths, terms, start + change @ units, free)
+        _, residuals, jacobian = project(start + change @ units)
         return residuals, lambda: jacobian() * units[range(len(free)), free]
 
-    residuals, jacobian = _projected(paths, terms, start, free)
+    values, residuals, jacobian = project(start)
     if not np.isfinite(residuals).all():
         return start, math.inf
-    # In units in which each constant could remove the whole residual, since the user's may be any.
-    sizes = np.linalg.norm(jacobian(), axis=0)
-    units[range(len(free)), free] = 30 * np.linalg.norm(residuals) / np.where(sizes > 0, sizes, math.inf)
-    change = finished(least_squares(evaluate, np.zeros(len(free)), paths.task.work, 1.0))
-    return start + change @ units, float(np.sum(evaluate(change)[0] ** 2))
+    if free and not is_linear:
+        # In units in which each constant could remove the whole residual, since the user's may be any.
+        sizes = np.linalg.norm(jacobian(), axis=0)
+        units[range(len(free)), free] = 30 * np.linalg.norm(residuals) / np.where(sizes > 0, sizes, math.inf)
+        change = finished(least_squares(evaluate, np.zeros(len(free)), paths.task.work, 1.0))
+        values, residuals, _ = project(start + change @ units)
+    return values, float(residuals @ residuals)
 
 
-def scanned(paths: Paths, variables: Variables, terms: list[Term]) -> Generator[None, None, np.ndarray]:
-    """Constants with no value to start from are tried over all the sizes that the data's units suggest."""
-    paths, law = paths.along(subset(paths.pairs, PAIRS)), dict.fromkeys([*paths.given, *terms], np.ones(1))
-    values, free = paths.constants, constants_in(law)
-    slopes = {each: slope(law, each) for each in free}
-    linear = [i for i in free if all(shape.derivative(weight(i)) is ZERO for shape in slopes[i].shapes)]
-    units = np.abs(np.log([*variables.scales, variables.task.scaling.time_scale])).max() + math.log(30)
-    sizes = np.exp(np.linspace(-units, units, SCAN))
+def linear_constants(paths: Paths, terms: Sequence[Term]) -> list[int]:
+    """Some that only the given terms hold, and in all of which together the rates are linear."""
+    found: list[int] = []
+    for index in sorted(set(constants_in(paths.given)) - set(constants_in(terms))):
+        if not {index, *found} & set(constants_in([slope(paths.given, index)])):
+            found.append(index)
+    return found
 
-    def squares(values: np.ndarray) -> float:
-        residuals, jacobian = _projected(paths, terms, values, linear)
-        left = residuals - explained(jacobian(), residuals)[0] if np.isfinite(residuals).all() else residuals
-        return float(np.nan_to_num(left @ left, nan=math.inf))
 
-    best = fitted(paths, terms)
-    unknown = [i for i in free if i not in linear and variables.constants[i].start is None]
-    for index in unknown * min(2, len(unknown)):
-        yield None
-        if paths.task.work.left < 0:
-            break
-        trials = [np.where(np.arange(len(values)) == index, each, values) for each in (*sizes, *-sizes[::8])]
-        values = min(trials, key=squares)
-        if (other := fitted(paths, terms, values))[1] < 0.9 * best[1]:
-            values = (best := other)[0]
-    return best[0]
+def rates_with_constants(paths: Paths, terms: Sequence[Term]) -> Columns:
+    holders = [term for term in (*paths.given, *terms) if constants_in([term])]
+    return tuple(sorted({column for term in holders for column in term.columns}))
 
 
 def centres(
@@ -113,26 +103,33 @@ def _squares(paths: Paths, terms: list[Term], target: Columns, values: np.ndarra
     )
 
 
-def _projected(
-    paths: Paths, terms: Sequence[Term], values: np.ndarray, free: list[int]
-) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
-    """The residuals at the best weights, and their Jacobian by the `free` constants (Kaufman's)."""
-    holders = [term for term in (*paths.given, *terms) if constants_in([term])]
-    target = tuple(sorted({column for term in holders for column in term.columns}))
-    terms, paths.constants = [term for term in terms if set(term.columns) & set(target)], values
-    design, moves = paths.design(terms, target), paths.target(target)
-    paths.task.work.spent += cost.factorising(len(moves), len(terms)) + cost.evaluating(
-        30 * len(holders), len(moves)
-    )
-    fit, weights = explained(design, moves)
+def _projection(
+    paths: Paths, terms: Sequence[Term], linear: list[int], free: list[int]
+) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, Callable[[], np.ndarray]]]:
+    """From constants to the same with the best `linear` ones, the residuals, and Kaufman's Jacobian."""
+    target = rates_with_constants(paths, terms)
+    terms = [term for term in terms if set(term.columns) & set(target)]
+    columns = [*(slope(paths.given, each) for each in linear), *terms]
 
-    def jacobian() -> np.ndarray:
-        paths.constants, law = values, paths.given | dict(zip(terms, weights[:, None], strict=True))
-        slopes = np.nan_to_num(paths.design([slope(law, each) for each in free], target), posinf=0, neginf=0)
-        left = explained(design, slopes)[0] - slopes
-        return left * (np.linalg.norm(left, axis=0) > 1e-9 * np.linalg.norm(slopes, axis=0))
+    def project(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, Callable[[], np.ndarray]]:
+        paths.constants = values = values.copy()
+        values[linear] = 0
+        design, moves = paths.design(columns, target), paths.target(target)
+        paths.task.work.spent += cost.factorising(len(moves), len(columns))
+        paths.task.work.spent += cost.evaluating(30 * len(linear + free), len(moves))
+        fit, weights = explained(design, moves)
+        values[linear], weights = np.split(weights, [len(linear)])
 
-    return moves - fit, jacobian
+        def jacobian() -> np.ndarray:
+            paths.constants, law = values, paths.given | dict(zip(terms, weights[:, None], strict=True))
+            slopes = paths.design([slope(law, each) for each in free], target)
+            slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+            left = explained(design, slopes)[0] - slopes
+            return left * (np.linalg.norm(left, axis=0) > 1e-9 * np.linalg.norm(slopes, axis=0))
+
+        return values, moves - fit, jacobian
+
+    return project
 
 
 def explained(design: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

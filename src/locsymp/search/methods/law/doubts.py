@@ -6,15 +6,16 @@ import numpy as np
 
 from locsymp.estimation.subsets import uncertainty
 from locsymp.formulas.formula import substituted, tabulated
-from locsymp.models.uncertainty import Weights
+from locsymp.models.uncertainty import OPEN, Weights
 from locsymp.search.methods.law.estimate import Estimate, Rival
-from locsymp.search.terms.term import Term
+from locsymp.search.terms.term import Term, constants_in, slope
 from locsymp.search.terms.variables import Variables
 
 MOST_RIVALS = 3
 COLLINEAR = (
     30  # how much larger a term is than what the others cannot stand in for; x⁵ beside x and x³ has 10
 )
+ALIKE = 1e8  # likewise, where they differ only by rounding
 SHARP = 1e3  # times the errors, which that part of each term of a true law exceeds where the data are clean
 
 
@@ -27,6 +28,8 @@ def doubts(variables: Variables, law: Estimate, keeps: str) -> list[str]:
     if _is_series(variables, law):
         found.append("The terms nearly repeat each other, as those of a series for some other function do.")
     is_given = all(term.is_given for term in law.terms) and all(each.name for each in variables.constants)
+    if variables.closed and task.noise.size and not law.is_complete:
+        found.append("The errors of these equations are more than noise, so a term may be wrong or missing.")
     if (
         task.n == 2
         and task.mechanics
@@ -59,14 +62,59 @@ def _is_series(variables: Variables, law: Estimate) -> bool:
     return False
 
 
+def with_open_constants(variables: Variables, law: Estimate) -> Estimate:
+    """What no data could tell apart is as uncertain after a fit to exact ones as to any."""
+    if law.uncertainty is None or not any(each.name for each in variables.constants):
+        return law
+    rows, design = _slopes(variables, law)
+    sizes = np.linalg.norm(design, axis=0) + 1e-100
+    _, values, directions = np.linalg.svd(design / sizes, full_matrices=False)
+    added = np.zeros((len(law.uncertainty), np.count_nonzero(values < 1 / ALIKE)))
+    moves = directions[values < 1 / ALIKE].T
+    added[rows] = np.where(np.abs(moves) > 1 / ALIKE, moves, 0) / sizes[:, None]
+    named = np.abs(added[: len(law.constants)]) / (np.abs(law.constants[:, None]) + 1e-100)
+    added *= OPEN**2 / np.where(named.any(axis=0), named.max(axis=0), np.inf)
+    return law._replace(uncertainty=np.hstack([law.uncertainty, added]))
+
+
+def _slopes(variables: Variables, law: Estimate) -> tuple[list[int], np.ndarray]:
+    """The rows of the uncertainty that were fitted, and what each does to the rates at some states."""
+    terms = {index: slope(law.terms, index) for index in constants_in(law.terms)}
+    terms |= {row: term for row, term in enumerate(law.terms, len(law.constants)) if not term.is_given}
+    pairs = variables.task.train.spaced(200)
+    points = np.hstack([pairs.starts, pairs.drive])
+    design = np.zeros((variables.task.n, len(points), len(terms)))
+    for place, term in enumerate(terms.values()):
+        design[list(term.columns), :, place] = tabulated(term.shapes, points, law.constants).T
+    return list(terms), np.nan_to_num(np.vstack([*design, np.zeros((len(terms),) * 2)]), posinf=0, neginf=0)
+
+
 def _open_constants(variables: Variables, law: Estimate) -> list[str]:
-    """Those whose error exceeds their size many times: the data fix only a combination of them, if that."""
-    errors = np.linalg.norm(law.uncertainty, axis=1) if law.uncertainty is not None else 0 * law.constants
-    both = zip(variables.constants, law.constants, errors, strict=False)
-    names = [each.name for each, value, error in both if each.name and not error <= 10 * abs(value)]
+    """Those that are smaller than their errors because others can stand in for them."""
+    if law.uncertainty is None or not any(each.name for each in variables.constants):
+        return []
+    rows, design = _slopes(variables, law)
+    inflation = np.linalg.norm(uncertainty(design, 1.0), axis=1) * np.linalg.norm(design, axis=0)
+    errors, names = np.linalg.norm(law.uncertainty, axis=1), {}
+    for row, constant, factor in zip(rows, constants_in(law.terms), inflation, strict=False):
+        if not (0 < factor < COLLINEAR or errors[row] < abs(law.constants[row])):
+            names[variables.constants[constant].name] = not 0 < factor < ALIKE
+    names.pop(None, None)
     if len(names) < 2:
-        return [f"The data do not fix the constant {name}." for name in names]
-    return [f"The data cannot tell the constants {', '.join(names)} apart. Give one of them as a number."]
+        return [f"The data do not fix the constant {name}." for name, is_sure in names.items() if is_sure]
+    return [
+        f"The data cannot tell the constants {', '.join(map(str, names))} apart. Give one of them as a number."
+    ]
+
+
+def misfit(variables: Variables) -> str:
+    """The likely cause, where a law with whole rates from the user leaves more than noise."""
+    return (
+        "Likely model.equations does not fit the data. Correct it, or end a rate with + ... to have the rest "
+        "of it found."
+        + " If it is right, give values to start from in model.constants."
+        * bool(variables.constants)
+    )
 
 
 def _described(variables: Variables, law: Estimate, rival: Rival) -> str:

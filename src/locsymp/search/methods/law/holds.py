@@ -12,6 +12,7 @@ from locsymp.search.terms.declared import Declared
 from locsymp.search.terms.variables import Variables
 
 
+@np.errstate(all="ignore")
 def with_likeliest_holds(task: Task, declared: Declared) -> Task:
     """One input after the other, by a law of the first tiers."""
     inputs = task.data.train.inputs

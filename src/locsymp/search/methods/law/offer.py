@@ -9,7 +9,7 @@ from locsymp.data.rows import counted
 from locsymp.formulas.formula import Values
 from locsymp.models.composition import Law
 from locsymp.search.candidates import Candidates, Finding
-from locsymp.search.methods.law.doubts import doubts
+from locsymp.search.methods.law.doubts import doubts, misfit, with_open_constants
 from locsymp.search.methods.law.estimate import Estimate
 from locsymp.search.methods.law.splitting import Split
 from locsymp.search.predictor import Predictor
@@ -17,6 +17,7 @@ from locsymp.search.terms.variables import Variables
 
 OPTIMISER = "sparse regression"
 LARGEST_REMAINDER = 0.1  # of the rates; with more, the terms are not the equations
+LARGEST_MISFIT = 0.01  # of a rate that the user gave as whole
 NEXT_TO_NOTHING = 1e-3  # of the rates; with more left over, the law's small terms are not known
 
 
@@ -29,7 +30,7 @@ def offer(
     versions: Sequence[Estimate] = (),
 ) -> None:
     """Each of the `versions`, or else the `core` itself, with the core as its equations."""
-    task, shown = candidates.task, core.with_exact_velocities(variables)
+    task, shown = candidates.task, with_open_constants(variables, core.with_exact_velocities(variables))
     for version in versions or [core]:
         exact = version.with_exact_velocities(variables) if version.is_complete else version
         version = shown if version is core else exact.beside(shown)
@@ -39,6 +40,12 @@ def offer(
             law = law._replace(keeps="nothing")
         remainder = 0.0 if version is shown and version.is_complete else _remainder(predictor, law)
         finding = _finding(variables, shown, version, law, remainder)
+        if variables.closed and not version.is_complete:
+            finding = finding._replace(cause=misfit(variables))
+            if _remainder(predictor, law, sorted(variables.closed)) > LARGEST_MISFIT:
+                finding = finding._replace(
+                    law="none", notes=["The equations that were given do not fit, so there are none."]
+                )
         plan = replace(law.plan, rates=(), lagrangian=None) if finding.law == "none" else law.plan
         model = task.model(Law, plan, law.theta, law.keeps, remainder)
         model.uncertainty = None if law.uncertainty is None else law.uncertainty[: plan.size]
@@ -54,7 +61,7 @@ def offer(
             break
 
 
-def _remainder(predictor: Predictor, law: Split) -> float:
+def _remainder(predictor: Predictor, law: Split, columns: list[int] | slice = slice(None)) -> float:
     """The largest share of a rate that the equations leave to the model's other terms, or unexplained."""
     task, pairs = predictor.task, predictor.task.train.spaced(500)
     points = np.hstack([pairs.starts, pairs.drive])
@@ -66,7 +73,7 @@ def _remainder(predictor: Predictor, law: Split) -> float:
         sizes[vector] = sizes[vector].max()
     missed = np.median(np.abs(predictor.errors(pairs)), axis=0) - 2 * task.noise.size * task.noise.shape
     left = np.hypot(np.sqrt(np.mean(others**2, axis=0)), np.maximum(missed, 0) / task.step)
-    return float(np.nan_to_num(np.max(left / (sizes + 1e-3)), nan=1.0))
+    return float(np.nan_to_num(np.max((left / (sizes + 1e-3))[columns]), nan=1.0))
 
 
 def _finding(

@@ -21,6 +21,7 @@ from locsymp.formulas.formula import Values, product
 from locsymp.search.methods.law import constants
 from locsymp.search.methods.law.estimate import EXACT, WEAKEST, Estimate, rivals_of
 from locsymp.search.methods.law.paths import Paths
+from locsymp.search.methods.law.starts import searched
 from locsymp.search.task import FEW, Columns
 from locsymp.search.terms import dictionary, penalties
 from locsymp.search.terms.declared import Known
@@ -83,7 +84,7 @@ class Regression:
         work, until = self.task.work, self.task.work.spent + seconds
         if self.variables.constants:
             own = [term for target in self.fits for term in self.candidates(target, 0)]
-            self.paths.constants = yield from constants.scanned(self.paths, self.variables, own)
+            self.paths.constants = yield from searched(self.paths, self.variables, own)
         for self.tier in TIERS:
             if self.is_exact or (self.tier and (work.left < 0 or (self.tier > 1 and work.spent > until))):
                 break
