@@ -24,7 +24,7 @@ CLEARLY = 0.1  # of the squares, which a centre must bring them down to
 def fitted(
     paths: Paths, terms: Sequence[Term], start: np.ndarray | None = None, is_linear: bool = False
 ) -> tuple[np.ndarray, float]:
-    """The constants of the given terms and of these, or only the linear ones; and the squares that are left."""
+    """The constants of the given terms and of these, or only the linear ones; and the squares left."""
     start, linear = paths.constants if start is None else start, linear_constants(paths, terms)
     if not (used := constants_in([*paths.given, *terms])):
         return start, math.inf

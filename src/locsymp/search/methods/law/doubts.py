@@ -102,9 +102,8 @@ def _open_constants(variables: Variables, law: Estimate) -> list[str]:
     names.pop(None, None)
     if len(names) < 2:
         return [f"The data do not fix the constant {name}." for name, is_sure in names.items() if is_sure]
-    return [
-        f"The data cannot tell the constants {', '.join(map(str, names))} apart. Give one of them as a number."
-    ]
+    listed = ", ".join(map(str, names))
+    return [f"The data cannot tell the constants {listed} apart. Give one of them as a number."]
 
 
 def misfit(variables: Variables) -> str:

@@ -76,7 +76,7 @@ def refined(
     whole = (yield from refinement.finished(pool)) if refinement.is_complete else None
     if whole and not whole.rivals:
         return Laws(whole, [whole])
-    for samples in MISFIT_SAMPLES * 3 ** np.arange(3):
+    for samples in (MISFIT_SAMPLES * 3**power for power in range(3)):
         few = yield from refinement.core(pool, samples, with_rivals=True)
         if (is_close := refinement.difference_to(few) < SLIGHT) or refinement.task.work.left < 0:
             break
