@@ -33,10 +33,17 @@ class Noise(NamedTuple):
         fourth, sixth = (
             np.minimum(each, LOUD * np.quantile(each, 0.9, axis=0)).mean(axis=0) for each in squares
         )
-        if not (sixth > WHITE**2 * fourth).all():
-            return unseen
-        size = math.sqrt(sixth.mean())
-        return cls(size, np.maximum(np.sqrt(sixth) / size, SMALLEST_SHARE))
+        return cls.with_variances(sixth) if (sixth > WHITE**2 * fourth).all() else unseen
+
+    @classmethod
+    def with_variances(cls, variances: np.ndarray) -> Self:
+        size = math.sqrt(variances.mean())
+        shape = np.maximum(np.sqrt(variances) / size, SMALLEST_SHARE) if size else np.ones(len(variances))
+        return cls(size, shape)
+
+    @property
+    def variances(self) -> np.ndarray:
+        return (self.size * self.shape) ** 2
 
     def speed(self, pairs: Pairs) -> float:
         """Of the true states, from the shortest moves that rise well above the noise."""

@@ -1,6 +1,5 @@
 """From a data set to a task: first estimates of the velocities and the cells that were not measured."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,12 +16,12 @@ def prepared(task: Task) -> Task:
     """The velocities of exact positions are the slopes of polynomials, and those of noisy ones of splines."""
     if task.data.train.seen is not None:  # the differences of filled cells would hide the noise
         record = Record.of(task.train)
-        task = replace(task, known_noise=_noise(splines(record[record.stretches(2000)]).noise))
+        task = replace(task, known_noise=Noise.with_variances(splines(record[record.stretches(2000)]).noise))
     if not task.data.positions_only:
         return task
     data, noise = completed(task.data), task.noise
     if not noise.size:
-        return replace(task, data=data, known_noise=_noise(np.zeros(data.n)))
+        return replace(task, data=data, known_noise=Noise.with_variances(np.zeros(data.n)))
 
     def smoothed(pairs: Pairs) -> Pairs:
         scaled = task.scaling.pairs(
@@ -40,11 +39,6 @@ def prepared(task: Task) -> Task:
         noise.size
         * noise.shape
         * task.scaling.scale
-        / replace(whole, known_noise=_noise(np.zeros(data.n))).scaling.scale[: task.n]
+        / replace(whole, known_noise=Noise.with_variances(np.zeros(data.n))).scaling.scale[: task.n]
     )
-    return replace(whole, known_noise=_noise(np.tile(positions, 2) ** 2))
-
-
-def _noise(variances: np.ndarray) -> Noise:
-    size = math.sqrt(variances.mean())
-    return Noise(size, np.maximum(np.sqrt(variances) / size, 0.02) if size else np.ones(len(variances)))
+    return replace(whole, known_noise=Noise.with_variances(np.tile(positions, 2) ** 2))

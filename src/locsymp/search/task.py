@@ -50,6 +50,7 @@ class Task:
     start: Model | None = None  # fixes the units, if it is a law or the like
     known_noise: Noise | None = None
     with_time: bool = False  # whether the user's equations name it
+    units: Scaling | None = None
 
     @property
     def n(self) -> int:
@@ -57,6 +58,8 @@ class Task:
 
     @cached_property
     def scaling(self) -> Scaling:
+        if self.units:
+            return self.units
         if self.start and isinstance(self.start.network, Composition):
             return self.start.scaling
         if not self.noise.size:
@@ -102,7 +105,7 @@ class Task:
         pairs = self.scaled(self.data.gapped) if self.data.gapped else self.train
         record, filled = self.record(pairs), Record.of(replace(pairs, seen=None)).values
         rows = record.stretches(MOST_VALUES / self.n)
-        record, states, noise = record[rows], filled[rows], (self.noise.size * self.noise.shape) ** 2
+        record, states, noise = record[rows], filled[rows], self.noise.variances
         if self.n <= FEW and (self.noise.size or pairs.seen is not None):
             seen = record.seen.any(axis=0)
             smooth = splines(replace(record, values=record.values[:, seen], origin=record.origin[seen]))

@@ -26,7 +26,8 @@ from locsymp.search.methods.neural.journal import from_version_1, trials_in
 from locsymp.search.methods.neural.trial import Snapshot
 from locsymp.search.predictor import Predictor
 from locsymp.search.preparation import prepared
-from locsymp.search.settings import Settings
+from locsymp.search.reduction import Reduction
+from locsymp.search.settings import NEURAL, Settings
 from locsymp.search.task import Task
 from locsymp.search.terms.declared import Declared
 from locsymp.training.recipe import Recipe
@@ -65,13 +66,17 @@ class AutoRecipe(Recipe):
 
     def _search(self) -> Iterator[Snapshot | None]:
         candidates, search, work = self.candidates, self.state["search"], self.task.work
+        settings, keys = self.settings, ("terms", "equations", "pairs")
+        names_columns = settings.methods == (NEURAL,) or any(map(settings.config["model"].get, keys))
+        reduction = None if names_columns else Reduction.of(candidates)
         # A law is cheapest, unless the step is so long that a map is the likelier.
-        for name in sorted(self.settings.methods, key=lambda name: not (name == "map" and self.task.is_map)):
-            if name in search["finished"]:
+        for name in sorted(settings.methods, key=lambda name: not (name == "map" and self.task.is_map)):
+            if name in search["finished"] or (reduction and name == NEURAL):
                 continue
             if candidates.best and (candidates.is_decided or work.left <= 0):
                 break
-            yield from METHODS[name](candidates, self.settings)
+            method = METHODS[name]
+            yield from reduction.propose(method, settings) if reduction else method(candidates, settings)
             search["finished"].append(name)
             self._store()
             yield None
