@@ -69,7 +69,7 @@ class Paths:
     def design(self, terms: list[Term], target: Columns) -> np.ndarray:
         """For the rows of `target`, one column after the other: what each weight adds to a pair's move."""
         values, count = self.values(), len(self.pairs)
-        design, first = np.zeros((len(target), count, sum(term.size for term in terms))), 0
+        design, first = np.zeros((sum(term.size for term in terms), len(target), count)).transpose(1, 2, 0), 0
         for term in terms:
             hidden = term.waves.at(values) if term.waves else np.ones(0)
             for place, (column, shape) in enumerate(zip(term.columns, term.shapes, strict=True)):

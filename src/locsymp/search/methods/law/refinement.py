@@ -15,7 +15,9 @@ import numpy as np
 
 from locsymp.estimation import cost
 from locsymp.estimation.likelihood import Smoother, Variances
+from locsymp.estimation.random_features import triangle
 from locsymp.estimation.subsets import Selection, penalty, shortlist, uncertainty
+from locsymp.search.methods.law.constants import explained
 from locsymp.search.methods.law.estimate import EXACT, WEAKEST, Estimate, Rival, rivals_of
 from locsymp.search.methods.law.field import Field, Steps
 from locsymp.search.methods.law.volume import planar
@@ -55,6 +57,7 @@ class Refinement:
         """The record is cut to what about so many `columns` can afford."""
         self.variables, self.task, self.substeps = variables, variables.task, 2
         self.rivals: list[Rival] = []
+        self.most_terms = max(MOST_TERMS * self.task.n, len(start.terms))
         record, states, noise = self.task.measured
         own = len(start.terms) + len(start.constants)
         most = seconds / cost.filtering(1, self.task.n, own + min(columns, SHORTLIST), own + columns)
@@ -173,7 +176,11 @@ class Refinement:
             if self.task.n > FEW:  # its few rows tell each column's noise less well than differences do
                 variances = Variances(noise, 0 * noise, 0 * noise) if noise.any() else variances
             whole.variances, whole.substeps, self = variances, self.substeps, whole
-            yield from whole.converge(pool if self.task.n > FEW else None, iterations=2, fits=1)
+            is_few = self.task.n <= FEW
+            yield from whole.converge(iterations=1 + is_few, fits=is_few)
+            if not is_few and (point := whole._selected(pool)[0]).terms.keys() != whole.point.terms.keys():
+                whole.point = point
+                yield from whole.converge(iterations=1, fits=0)
         self.rivals = rivals
         return self.estimate(is_complete=True)
 
@@ -230,6 +237,7 @@ class Refinement:
         is_term = np.arange(len(free)) >= len(free) - len(_free(point.terms))
         smoother = Smoother(self.record, linear, variances, ridge * is_term * sizes**2)
         task.work.spent += cost.evaluating(20 * steps.substeps * len(field.shapes), len(self.record))
+        task.work.spent += cost.filtering(len(self.record), task.n, 0, task.n)  # the tangents cost as much
         task.work.spent += (1 + fits) * cost.filtering(len(self.record), task.n, len(free))
         return steps, smoother.fitted(fits, least)
 
@@ -283,7 +291,7 @@ class Refinement:
             place for place, term in enumerate(listed) if place >= len(optional) and not term.keeps_volume
         ]
         start, is_wide = [*flows, *range(active - first)], len(pool) > 0 and variables.count <= FEW
-        most, trials = min(count // 4, MOST_TERMS * self.task.n), []
+        most, trials = min(count // 4, self.most_terms), []
         for each in map(selection.without, [flows, changing][keeping_volume:]):
             choice = each.best(start, most) if is_wide else each.eliminated([*start, *range(len(listed))])
             is_changing = bool(set(choice.columns) & set(changing))
@@ -299,8 +307,8 @@ class Refinement:
         )
 
         kept = [*range(first), *sorted(places[first + each] for each in chosen)]
-        sizes, values = np.linalg.norm(design[:, kept], axis=0) + 1e-300, np.zeros(len(columns))
-        values[kept] = np.linalg.lstsq(design[:, kept] / sizes, target, 1e-12)[0] / sizes
+        factor, values = triangle(design[:, kept], target), np.zeros(len(columns))
+        values[kept] = explained(factor[:, :-1], factor[:, -1])[1]
         moved = constants.copy()
         moved[forced], moved[optional] = moved[forced] + values[:first], values[first : len(used)]
         found = {term: weights for term, weights in known.items() if term.is_given}

@@ -29,9 +29,9 @@ from locsymp.search.terms.request import TIERS, Request
 from locsymp.search.terms.term import Term, Terms, constants_in, distinct, slope
 from locsymp.search.terms.variables import Variables
 
-PAIRS = 2000
+PAIRS, EXACT_VALUES = 2000, 50_000  # without noise, a few pairs for each term tell as much as many
 FINE_SAMPLES = 250  # for each column: a term must then remove about 5 % of the squares
-MOST_TERMS = 24  # of a column
+MOST_TERMS = 28  # of a column: a whole quadratic in six variables
 SCREENED = 40  # products, of each degree
 LIMITED = 30  # times the squares that errors of the paths may cause
 
@@ -47,7 +47,9 @@ class Regression:
 
     def __init__(self, variables: Variables, known: Known) -> None:
         self.task, self.variables, self.known = variables.task, variables, known
-        pairs = subset(self.task.train, PAIRS)
+        pairs = subset(
+            self.task.train, PAIRS if self.task.noise.size else min(PAIRS, EXACT_VALUES // self.task.n)
+        )
         self.paths = Paths(self.task, pairs, known.terms, variables.starting_values)
         self.fits = {target: Fit({}, math.inf) for target in variables.targets}
         self.tier, self.linear = 0, Terms()

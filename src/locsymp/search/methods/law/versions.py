@@ -17,6 +17,7 @@ from locsymp.search.terms.variables import Variables
 
 POOL = 600  # terms, the simplest, that the likelihood chooses from
 SLIGHT = 0.05  # of the rates
+CORE_SAMPLES = [MISFIT_SAMPLES * 3**power for power in range(3)]  # more, until the core leaves only that
 
 
 class Laws(NamedTuple):
@@ -45,7 +46,10 @@ def laws_of(found: Regression, may_change_volume: bool) -> Generator[None, None,
     if not (refinement.is_affordable and (is_needed or (is_few and not task.is_map))):
         kept = keeping_volume(found)
         found = found if found.error < kept.error / 3 else kept
-        return Laws(core := found.coarser(MISFIT_SAMPLES).estimate(MISFIT_SAMPLES), [core, found.law])
+        for samples in CORE_SAMPLES:
+            if (few := found.coarser(samples)).error < found.error + SLIGHT * task.step or task.work.left < 0:
+                break
+        return Laws(core := few.estimate(samples), [core, found.law])
 
     loose = copy(refinement)
     yield from refinement.converge(iterations=4 if task.noise.size else 2)
@@ -76,7 +80,7 @@ def refined(
     whole = (yield from refinement.finished(pool)) if refinement.is_complete else None
     if whole and not whole.rivals:
         return Laws(whole, [whole])
-    for samples in (MISFIT_SAMPLES * 3**power for power in range(3)):
+    for samples in CORE_SAMPLES:
         few = yield from refinement.core(pool, samples, with_rivals=True)
         if (is_close := refinement.difference_to(few) < SLIGHT) or refinement.task.work.left < 0:
             break
