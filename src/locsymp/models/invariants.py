@@ -50,6 +50,7 @@ def invariants(law: ReadableLaw) -> list[Any]:
             return []
         nearest, kept = problem.nearest_law()
         found = _sparser([problem.polished(nearest, each) for each in _echelon(kept, problem.basis)])
+        found = [problem.polished(nearest, each) for each in found]
         found.sort(key=lambda each: (np.count_nonzero(each), np.flatnonzero(each)[-1]))
         return [problem.expression(each) for each in problem.independent(found)]
 
@@ -253,13 +254,13 @@ class _Problem:
         return chosen
 
     def expression(self, coefficients: np.ndarray) -> Any:
-        """With 1/2 before its last square, as in an energy, or else with 1 before its first term."""
+        """With 1/2 before its last square, as in an energy, or else with 1 before its first product."""
         sizes = self.gradients[1]
         terms = {self.shapes[k]: coefficients[k] / sizes[k] for k in np.flatnonzero(coefficients)}
         squares = [
             2 * terms[shape] for shape in terms if shape.is_Pow and shape.exp == 2 and shape.base.is_Symbol
         ]
-        unit = squares[-1] if squares else next(iter(terms.values()))
+        unit = squares[-1] if squares else terms[max(terms, key=lambda shape: len(shape.free_symbols))]
         return sympy.Add(*(exact(factor / unit, KEPT**1.5) * shape for shape, factor in terms.items()))
 
 

@@ -4,11 +4,13 @@ The accelerations are central forces, which are powers of the radius, and the pr
 the Christoffel symbols: r, 1 / r, r sin² θ, sin θ cos θ and cot θ.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import combinations_with_replacement, product
 
 from locsymp.search.terms.request import Request
 from locsymp.search.terms.term import Term
+from locsymp.search.terms.trigonometric import GUESSES
 
 
 def terms(request: Request) -> Iterator[Term]:
@@ -21,8 +23,14 @@ def terms(request: Request) -> Iterator[Term]:
     for radius, power in product(radii, (-1, -2, -3)):
         yield from request.each(radius**power, 1 - power)
     symbols = [each for radius in radii for each in (radius, radius**-1)]
-    for column, angle in variables.angles(1.0).items() if len(positions) > 1 else ():
-        if column in positions and is_positive[column]:
+    highest = task.data.train.starts.max(axis=0)
+    angles = [(column, angle, unit) for unit in GUESSES for column, angle in variables.angles(unit).items()]
+    for column, angle, unit in angles if len(positions) > 1 else ():
+        if (
+            column in positions
+            and is_positive[column]
+            and (column in task.periodic or highest[column] * unit < math.pi)
+        ):
             sine, cosine = angle.of("sin"), angle.of("cos")
             symbols += [sine * cosine, cosine * sine**-1, *(radius * sine**2 for radius in radii)]
     for symbol, (a, b) in product(symbols, combinations_with_replacement(variables.vector(velocities), 2)):

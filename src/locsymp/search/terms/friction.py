@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from locsymp.search.terms.request import Request
 from locsymp.search.terms.term import Term
 from locsymp.search.terms.variables import squared
@@ -14,6 +16,8 @@ def terms(request: Request) -> Iterator[Term]:
     velocities = (variables.task.mechanics or ((), ()))[1]
     for column in set(target) & set(variables.plain):
         speed = variables.plain[column]
+        if np.ptp(np.sign(variables.values(speed))) < 2:  # then these are a square and a constant
+            continue
         yield Term((column,), (speed * speed.of("abs"),), 2)
         if column in velocities:
             yield Term((column,), (variables.sign(speed),), 2)

@@ -1,24 +1,17 @@
 """Constants inside terms, by variable projection: the weights are solved for at each of their values."""
 
 import math
-from collections.abc import Callable, Generator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from locsymp.estimation import cost
 from locsymp.estimation.least_squares import finished, least_squares
-from locsymp.estimation.thinning import subset
 from locsymp.search.methods.law.paths import Paths
 from locsymp.search.task import Columns
-from locsymp.search.terms import dictionary
-from locsymp.search.terms.declared import Known
-from locsymp.search.terms.request import Request
-from locsymp.search.terms.term import Term, Terms, constants_in, slope
-from locsymp.search.terms.variables import Variables, squared
+from locsymp.search.terms.term import Term, constants_in, slope
 
 PAIRS = 300  # for trying many starts
-CLEARLY = 0.1  # of the squares, which a centre must bring them down to
 
 
 def fitted(
@@ -59,48 +52,6 @@ def linear_constants(paths: Paths, terms: Sequence[Term]) -> list[int]:
 def rates_with_constants(paths: Paths, terms: Sequence[Term]) -> Columns:
     holders = [term for term in (*paths.given, *terms) if constants_in([term])]
     return tuple(sorted({column for term in holders for column in term.columns}))
-
-
-def centres(
-    paths: Paths, variables: Variables, known: Known, fits: Mapping[Columns, Any]
-) -> Generator[None, None, dict[Columns, Terms]]:
-    """For one body: up to two centres of attraction, which join the `variables`; and a law that has them."""
-    if len(variables.position_of) != 1 or known.closed & set(*variables.position_of):
-        return {}
-    [(target, columns)], few = variables.position_of.items(), paths.along(subset(paths.pairs, PAIRS))
-    first, place = len(variables.constants), variables.vector(columns)
-    terms = dictionary(Request(variables, target, 0, range(variables.count), 0))
-    least = _squares(few, list(fits[target].terms), target)
-    mean, spread = (
-        np.array(each)[list(columns)] for each in ([o for _, o, _ in variables.described], variables.scales)
-    )
-    starts, values, found = [mean, 0 * mean], paths.constants, (0, paths.constants, list[Term]())
-    starts += [mean + 4 * sign * spread * axis for axis in np.eye(len(mean)) for sign in (1, -1)]
-    for count in 1, 2:
-        centre = tuple(variables.constant(None, 0.0, complexity=1) for _ in columns)
-        apart = tuple(x - c for x, c in zip(place, centre, strict=True))
-        terms.append(variables.along(target, apart, squared(apart) ** -1.5, 2))
-        trials = []
-        for start in starts[: 2 if count == 1 else None]:
-            yield None
-            trials.append(fitted(few, terms, np.append(values, start))[0])
-        few.constants = values = min(trials, key=lambda each: _squares(few, terms, target, each))
-        variables.centres.append(centre)
-        if (squares := _squares(few, terms, target)) < CLEARLY * least:
-            least, found = squares, (count, values, list(terms))
-    count, values, terms = found
-    del variables.centres[count:], variables.constants[first + count * len(columns) :]
-    paths.constants = values
-    weights = explained(paths.design(terms, target), paths.target(target))[1]
-    return {target: dict(zip(terms, weights[:, None], strict=True))} if terms else {}
-
-
-def _squares(paths: Paths, terms: list[Term], target: Columns, values: np.ndarray | None = None) -> float:
-    paths.constants = paths.constants if values is None else values
-    moves = paths.target(target)
-    return float(
-        np.nan_to_num(np.sum((moves - explained(paths.design(terms, target), moves)[0]) ** 2), nan=math.inf)
-    )
 
 
 def _projection(

@@ -19,6 +19,7 @@ from locsymp.estimation.subsets import Selection, uncertainty
 from locsymp.estimation.thinning import subset
 from locsymp.formulas.formula import Values, product
 from locsymp.search.methods.law import constants
+from locsymp.search.methods.law.centres import centred
 from locsymp.search.methods.law.estimate import EXACT, WEAKEST, Estimate, rivals_of
 from locsymp.search.methods.law.paths import Paths
 from locsymp.search.methods.law.starts import searched
@@ -94,8 +95,8 @@ class Regression:
             yield from self._grown(until)
             self.spent |= {t for t, fit in self.fits.items() if self.tier > 1 and fit.squares > before[t] / 2}
             self.linear = self.linear if self.tier else self.terms
-            if self.tier == 1 and not self.is_exact and work.spent < until:
-                found = yield from constants.centres(self.paths, self.variables, self.known, self.fits)
+            if self.tier == 1 and work.spent < until:
+                found = yield from centred(self.paths, self.variables, self.known, self.fits)
                 if found:
                     self.fits |= {target: Fit(terms, math.inf) for target, terms in found.items()}
                     self.polish()

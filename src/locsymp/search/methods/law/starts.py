@@ -41,9 +41,7 @@ def searched(paths: Paths, variables: Variables, terms: list[Term]) -> Generator
         draws = _Draws(paths, values, free, rng)
         for term in sorted(holders, key=lambda term: len(constants_in([term]))):
             draws.scale(term.shapes[0], np.ones(DRAWS))
-        squares = [_left(paths, terms, each) for each in np.split(draws.values, DRAWS // AT_ONCE, axis=1)]
-        firsts = draws.values.T[np.argsort(np.concatenate(squares))[:FITTED]]
-        return min((fitted(paths, terms, each) for each in firsts), key=lambda each: each[1])
+        return best_of(paths, terms, draws.values)
 
     values, squares = best_with(unknown, paths.constants) if unknown & inner else fitted(paths, terms)
     floor, futile = paths.floor(rates_with_constants(paths, terms)), 0
@@ -61,6 +59,13 @@ def searched(paths: Paths, variables: Variables, terms: list[Term]) -> Generator
             "around what may be negative under a root, a logarithm or a power, or give model.constants."
         )
     return _plainest(paths, terms, values, sorted(inner & unknown))
+
+
+def best_of(paths: Paths, terms: list[Term], draws: np.ndarray) -> tuple[np.ndarray, float]:
+    """The constants that the most promising of the `draws` (constants, count) lead to, and their squares."""
+    parts = np.array_split(draws, math.ceil(draws.shape[1] / AT_ONCE), axis=1)
+    firsts = draws.T[np.argsort(np.concatenate([_left(paths, terms, each) for each in parts]))[:FITTED]]
+    return min((fitted(paths, terms, each) for each in firsts), key=lambda each: each[1])
 
 
 def _plainest(paths: Paths, terms: list[Term], values: np.ndarray, free: list[int]) -> np.ndarray:
@@ -131,6 +136,7 @@ def _left(paths: Paths, terms: Sequence[Term], draws: np.ndarray) -> np.ndarray:
     """For each draw, the squares that the terms and the slopes by the constants leave, at free weights."""
     target, steps = rates_with_constants(paths, terms), paths.pairs.steps
     slopes = [slope(paths.given, each) for each in constants_in(paths.given)]
+    slopes += [slope({term: np.ones(1)}, each) for term in terms for each in constants_in([term])]
     columns = [term for term in (*paths.given, *slopes, *terms) if set(term.columns) & set(target)]
     values = Values(np, paths.states[:, len(paths.nodes) // 2], draws[..., None])
     design = np.zeros((len(target), len(steps), draws.shape[1], len(columns)))
