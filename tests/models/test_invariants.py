@@ -3,6 +3,7 @@ import pytest
 import sympy
 
 from tests.models.laws import arms, bodies, chain, law
+from tests.training.support import fitted, orbits
 
 CUBE = "(x^2 + y^2)^1.5"
 KEPT = {
@@ -89,3 +90,23 @@ def test_larger_laws_keep_what_is_found(make, count):
 @pytest.mark.parametrize("seed", range(4))
 def test_weights_that_are_off_by_a_twentieth_still_give_all_invariants(seed):
     assert len(law(VORTICES, 0.05, seed, centre=2.5).invariants()) == 4
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.parametrize(
+    ("rate", "starts", "shapes"),
+    [
+        (
+            lambda _, y: [y[1] * y[2] / 2, -y[0] * y[2], y[0] * y[1] / 2],
+            [[np.cos(1.1), 0, np.sin(1.1)]],
+            ["a**2 + b**2", "a**2 + c**2"],
+        ),
+        (lambda _, y: [y[1], -np.sin(y[0]) - 0.05 * y[1]], [[2, 0], [1, 0]], []),
+    ],
+    ids=["rigid body", "damped pendulum"],
+)
+def test_fitted_laws_keep_what_the_true_ones_do(rate, starts, shapes, noise):
+    states = orbits(rate, starts, 0.2 * np.arange(100))
+    states = np.random.default_rng(0).normal(states, noise * states.std(axis=(0, 1)))
+    found = fitted(states, tau=0.2, names=list("abc"[: len(starts[0])]), model="law").invariants()
+    assert [str(sum(each.as_coefficients_dict())) for each in found] == shapes

@@ -1,14 +1,9 @@
 """The manual's steps for adding a network."""
 
-import shutil
-import sys
-from importlib import import_module
-
 import numpy as np
 import pytest
 
 import locsymp
-from locsymp.defaults import CONF
 from locsymp.networks.catalogue import NETWORKS
 from locsymp.networks.network import ShearNetwork
 from locsymp.networks.neural_shear import NeuralShear
@@ -27,17 +22,6 @@ class AxisNet(ShearNetwork):
 
     def _expand(self, n, K, m, activation, angles):
         return [NeuralShear(self.width, [k], m, activation, angles) for k in list(range(n)) * K]
-
-
-@pytest.fixture
-def conf(tmp_path, monkeypatch):
-    """A copy of conf/ in its place, so that the test adds nothing to the checkout."""
-    import_module("locsymp.training.fit")
-    copy = shutil.copytree(CONF, tmp_path / "conf")
-    for name, module in list(sys.modules.items()):
-        if name.startswith("locsymp.") and "CONF" in vars(module):
-            monkeypatch.setattr(module, "CONF", copy)
-    return copy
 
 
 @pytest.mark.filterwarnings("ignore::locsymp.TrustWarning")

@@ -257,6 +257,7 @@ class _Problem:
         """With 1/2 before its last square, as in an energy, or else with 1 before its first product."""
         sizes = self.gradients[1]
         terms = {self.shapes[k]: coefficients[k] / sizes[k] for k in np.flatnonzero(coefficients)}
+        terms = min(terms, _expanded(terms), key=lambda each: sum(map(sympy.count_ops, each)) + len(each))
         squares = [
             2 * terms[shape] for shape in terms if shape.is_Pow and shape.exp == 2 and shape.base.is_Symbol
         ]
@@ -270,6 +271,17 @@ class _Law(NamedTuple):
     drift: np.ndarray  # (M, K'), of the basis
     gram: np.ndarray  # of the drift
     slopes: np.ndarray  # (M, entries), of f by θ
+
+
+def _expanded(terms: dict[Any, float]) -> dict[Any, float]:
+    """With its monomials about the user's origin, and without a constant."""
+    parts: dict[Any, list[float]] = {}
+    for shape, factor in terms.items():
+        for each in sympy.Add.make_args(shape.expand() if shape.is_polynomial() else shape):
+            number, monomial = each.as_coeff_Mul()
+            parts.setdefault(monomial, []).append(factor * float(number))
+    parts.pop(UNIT, None)
+    return {shape: sum(each) for shape, each in parts.items() if abs(sum(each)) > KEPT * max(map(abs, each))}
 
 
 def _triangle(matrix: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ from locsymp.backends.start import OF_FORMULAS
 from locsymp.data.dataset import Dataset
 from locsymp.errors import InputError, one_of, positive_number, whole_number
 from locsymp.models.model import Model
-from locsymp.search.methods.neural.problem import checked_backend
 from locsymp.search.task import Task
 from locsymp.search.terms.declared import Declared
 from locsymp.search.terms.variables import Variables
@@ -44,9 +43,7 @@ class Settings:
         )
         if start and recipe["candidates"] > 1:
             raise InputError("start is the only candidate, so recipe.candidates must be 1.")
-        if methods == (NEURAL,):
-            backend = checked_backend(config, data)
-        elif methods == ("generating",) and data.n % 2:
+        if methods == ("generating",) and data.n % 2:
             raise InputError(
                 f"model=generating pairs the variables, so needs an even number, but there are {data.n}. "
                 f"Use model=auto."

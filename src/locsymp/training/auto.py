@@ -23,6 +23,7 @@ from locsymp.search.methods.law import method as law
 from locsymp.search.methods.law.holds import with_likeliest_holds
 from locsymp.search.methods.neural import method as shears
 from locsymp.search.methods.neural.journal import from_version_1, trials_in
+from locsymp.search.methods.neural.problem import checked_backend
 from locsymp.search.methods.neural.trial import Snapshot
 from locsymp.search.predictor import Predictor
 from locsymp.search.preparation import prepared
@@ -42,6 +43,8 @@ class AutoRecipe(Recipe):
         first = prepared(Task(for_choosing(data), config["seed"], Work(), starting_model(config, data)))
         self._first = replace(first, with_time=True) if declared.names_the_time(first.data) else first
         self.settings = Settings.of(config, self._first, declared, list(METHODS))
+        if self.settings.methods == (NEURAL,):
+            self.settings = replace(self.settings, backend=checked_backend(self.settings.config, first.data))
         self._allowed = self.settings.seconds or SECONDS * math.sqrt(max(1, len(data.train) / PAIRS))
         self._first.work.allowed = self._allowed
         self.state["search"] = {"finished": [], "blocks": 0, "logged": 0, "contest": None, "journal": {}}
@@ -145,7 +148,7 @@ class AutoRecipe(Recipe):
         return self.candidates.best
 
     def warm_up(self) -> None:
-        if self.settings.methods == ("shears",):
+        if self.settings.methods == (NEURAL,):
             shears.warm_up(self.task, self.settings)
 
     def model(self) -> Model:

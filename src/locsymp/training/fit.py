@@ -15,9 +15,10 @@ from locsymp.defaults import CONF
 from locsymp.errors import Interrupted, TrustWarning, one_of
 from locsymp.evaluation import Evaluation, evaluate
 from locsymp.evaluation.relevance import data_warnings
-from locsymp.models.composition import COMPOSITIONS
 from locsymp.models.model import Model
 from locsymp.networks.catalogue import NETWORKS
+from locsymp.search.methods import METHODS
+from locsymp.search.settings import NEURAL
 from locsymp.training.progress import progress_bar
 from locsymp.training.train import RECIPES, train
 
@@ -39,7 +40,7 @@ def fit(
 
     - `seed`, `backend`, `precision`, `threads`, `accelerator`;
     - of the data: `tau` (in place of `times`), `angles`, `vectors`, `inputs`, `hold`, `period`, ...;
-    - of the model: `terms`, `friction`, `density`, `K`, `m`, `reversor`, ...;
+    - of the model: `equations`, `constants`, `terms`, `friction`, `density`, `K`, `m`, `reversor`, ...;
     - of the recipe: `seconds` (a time budget), `restarts`, `tether={"iterations": 0}`, ...
     - with `recipe="standard"`: `max_epochs`, `batch_size`, `optimizer={"lr": 1e-3}`, ...
 
@@ -47,9 +48,8 @@ def fit(
     doubt the model is a `TrustWarning`, and the losses and `trusted_time` are in `model.metrics`.
     Without a time budget, a seed always gives the same model.
     """
-    config = _defaults(
-        one_of("model", model, ["auto", *COMPOSITIONS, *NETWORKS]), one_of("recipe", recipe, RECIPES)
-    )
+    models = ["auto", *(name for name in METHODS if name != NEURAL), *NETWORKS]
+    config = _defaults(one_of("model", model, models), one_of("recipe", recipe, RECIPES))
     config["start"] = start
     data_options: dict[str, Any] = {}
     homes = {key: group for group in ("model", "recipe", "trainer") for key in config[group] if key != "name"}

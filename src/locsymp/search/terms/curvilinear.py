@@ -26,11 +26,8 @@ def terms(request: Request) -> Iterator[Term]:
     highest = task.data.train.starts.max(axis=0)
     angles = [(column, angle, unit) for unit in GUESSES for column, angle in variables.angles(unit).items()]
     for column, angle, unit in angles if len(positions) > 1 else ():
-        if (
-            column in positions
-            and is_positive[column]
-            and (column in task.periodic or highest[column] * unit < math.pi)
-        ):
+        is_polar = column in positions and (column in task.periodic or highest[column] * unit < math.pi)
+        if is_polar and is_positive[column]:
             sine, cosine = angle.of("sin"), angle.of("cos")
             symbols += [sine * cosine, cosine * sine**-1, *(radius * sine**2 for radius in radii)]
     for symbol, (a, b) in product(symbols, combinations_with_replacement(variables.vector(velocities), 2)):

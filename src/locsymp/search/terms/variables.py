@@ -13,6 +13,7 @@ from locsymp.search.terms.term import Term, Vector
 KEPT = 0.01  # the share by which a sum of angular momenta may change, beside its parts
 FAR = 12  # spreads; monomials about an origin further from the data would be nearly equal
 ANGLES = 0.03, 15  # spreads in radians: within less a sine is a line, and over more an angle's unit is wrong
+NEARLY_ROUND = 0.9 * math.tau  # samples of a full turn leave a gap
 LARGEST_NOISE = 6  # standard deviations
 WIDTH_OF_A_SIGN = 0.01  # of its argument's spread; a true jump has no invertible flow
 
@@ -38,7 +39,8 @@ class Variables:
         self.centres: list[Vector] = []  # of central forces, besides the origin
         self.given = [variable(i) * scale + offsets[i] for i, scale in enumerate(self.scales)]
         # A declared angle that never goes round may be a plain variable to its law.
-        turning = [i for i in task.periodic if i >= task.n or np.ptp(task.train.starts[:, i]) > math.pi]
+        spans = np.ptp(np.vstack([task.train.starts, task.train.ends]), axis=0)
+        turning = [i for i in task.periodic if i >= task.n or spans[i] > NEARLY_ROUND]
         self.plain = {
             i: variable(i) * self.scales[i] + (offsets[i] - _origin(offsets[i], self.scales[i]))
             for i in range(task.n + len(task.drive.inputs))

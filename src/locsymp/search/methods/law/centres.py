@@ -25,6 +25,7 @@ from locsymp.search.terms.variables import KEPT, Variables, difference, squared
 
 POWERS = 3, 2, 1, -1  # p in r / |r|ᵖ: gravity's; and with the others, enough to locate any central force
 DRAWS = 200  # places for a second centre
+NEAR_NOISE = 2  # times its squares; a law without centres that leaves no more needs none
 CLEARLY = 0.1  # of a misfit's squares, which a centre must bring them down to
 
 
@@ -81,7 +82,8 @@ def centred(
         yield None
         trials.append(trial(terms, 1, at(guess if is_central or not trials else mean)))
     one = best(trials)
-    if not is_central or best([none, one]).squares > floor:
+    is_noise = none.criterion < one.criterion and none.squares < NEAR_NOISE * rows * task.noise.size**2
+    if not (is_noise or (is_central and best([none, one]).squares < floor)):
         rng, nearest = np.random.default_rng(task.seed), one.constants[first : first + size]
         moves = spread * rng.standard_normal((DRAWS, size)) * 10 ** rng.uniform(-1, 0.7, (DRAWS, 1))
         for terms, draws in (

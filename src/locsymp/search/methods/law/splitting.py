@@ -12,7 +12,7 @@ from locsymp.formulas.plan import Piece, Plan, composed
 from locsymp.formulas.runner import Runner
 from locsymp.search.methods.law.estimate import Estimate
 from locsymp.search.task import Columns, Task
-from locsymp.search.terms.term import Term
+from locsymp.search.terms.term import Term, constants_in
 from locsymp.search.terms.variables import Variables
 
 COMPOSITIONS = [
@@ -48,7 +48,10 @@ def split(variables: Variables, law: Estimate, core: Estimate) -> Split:
     growths: dict[int, list[Formula]] = defaultdict(list)
     implicit: dict[Columns, dict[int, list[Formula]]] = defaultdict(lambda: defaultdict(list))
     readable: list[list[Formula]] = [[] for _ in range(n)]
-    theta, printed, rows = list(law.constants), list(core.constants), [(row, 1.0) for row in range(first)]
+    is_used = np.isin(range(first), constants_in(core.terms | law.terms))  # a centre may have lost its terms
+    is_used |= np.array([bool(each.name) for each in variables.constants], bool)
+    theta, printed = list(law.constants * is_used), list(core.constants * is_used)
+    rows = [(row, 1.0) for row in range(first)]
     places = {term: first + place for place, term in enumerate(core.terms)}
     given = [term for term in law.terms if term.is_given and not term.is_shear]
     cancel = given and _cancel(given, values)
