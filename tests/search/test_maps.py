@@ -14,7 +14,7 @@ TIMES = 0.2 * np.arange(31)
 
 @pytest.fixture(autouse=True)
 def small_layers(monkeypatch):
-    monkeypatch.setattr("locsymp.search.methods.generating.method.SECONDS", 0.5)
+    monkeypatch.setattr("locsymp.search.methods.generating.growth.SECONDS", 0.5)
 
 
 def slopes(model, state):

@@ -136,33 +136,20 @@ def climbed(
 def best_layer(
     solve: Callable[[int, float], Solution], most: int, rival: float = math.inf
 ) -> Generator[None, None, Solution]:
-    """`solve(neurons, frequency)` climbs to the best frequency on a small layer, which then grows."""
+    """`solve(neurons, frequency)` climbs to the best frequency on a small layer, which then grows while that pays
+    and it might beat a `rival`'s error.
+    """
     size = min(SMALL_LAYER, most // 2 + 1)
     frequency, best = yield from climbed(lambda each: solve(size, each), solve(size, 1.0), WIDER)
 
-    def in_one_go(size: int, frequency: float) -> Generator[None, None, Solution]:
-        yield None
-        return solve(size, frequency)
-
-    return (yield from grown(in_one_go, best, size, frequency, most, rival))
-
-
-def grown(
-    solve: Callable[[int, float], Generator[None, None, Solution]],
-    best: Solution,
-    size: int,
-    frequency: float,
-    most: int,
-    rival: float,
-) -> Generator[None, None, Solution]:
-    """Larger layers than the `best`, while that pays and they might beat a `rival`'s error."""
     while size < PAYS * most and ENOUGH < best.error < 1000 * rival:
         size, before = most if GROWTH * size > PAYS * most else int(GROWTH * size), best.error
         # More neurons can afford to be narrower. Only small layers are cheap enough to try both.
         for each in (
             (frequency, frequency * WIDER) if size < most / GROWTH**1.5 else (frequency * WIDER**0.5,)
         ):
-            if (other := (yield from solve(size, each))).error < best.error:
+            yield None
+            if (other := solve(size, each)).error < best.error:
                 best, frequency = other, each
         if best.error > PAYS * before:
             break

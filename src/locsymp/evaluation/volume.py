@@ -67,10 +67,7 @@ def volume_change(data: Dataset) -> VolumeChange | None:
 
 
 def change_in(data: Dataset) -> Change:
-    return clear_change([data.train, data.validation], data.angles, data.period)
-
-
-def clear_change(parts: Sequence[Pairs], angles: dict[int, float], period: float | None = None) -> Change:
+    parts, angles, period = [data.train, data.validation], data.angles, data.period
     with np.errstate(all="ignore"):
         estimates = sorted(
             _estimates(*_coarse_pairs(parts, angles, period), angles), key=lambda each: each.misfit

@@ -18,6 +18,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from locsymp.estimation.cost import factorising, gauss_newton, layer_of_sines, stepping
 from locsymp.estimation.least_squares import Evaluation, differences, least_squares
+from locsymp.estimation.likelihood import ROUNDING
 from locsymp.estimation.random_features import (
     PAYS,
     Rows,
@@ -28,9 +29,11 @@ from locsymp.estimation.random_features import (
     random_layer,
     ridge,
     sines,
+    typical,
 )
 from locsymp.formulas.formula import STEP, Neurons, variable
 from locsymp.formulas.plan import Piece, Plan
+from locsymp.search.judge import LOST
 from locsymp.search.methods.generating.outer import Outer, inverses
 from locsymp.search.methods.generating.sample import NO_ERROR, TURNS, Sample
 from locsymp.search.task import DrivenPairs, Task
@@ -52,11 +55,11 @@ class Conjugation:
     held: Sample
     outer: Outer
     solution: Solution = Solution(np.zeros(0), math.inf)  # noqa: RUF009
-    has_stalled: bool = False  # whether more neurons have failed to remove errors that are no noise
+    gain: float = 0.0  # the share of the error that the last growth of the layer left
 
     @classmethod
-    def of(cls, task: Task, form: np.ndarray) -> Self:
-        return cls(task, *Sample.both(task), Outer(form, np.zeros(0)))
+    def of(cls, task: Task) -> Self:
+        return cls(task, *Sample.both(task), Outer(np.eye(task.n), np.zeros(0)))
 
     @property
     def layer(self) -> Layer:
@@ -64,52 +67,55 @@ class Conjugation:
 
     @property
     def error(self) -> float:
-        return self.solution.error
+        """In a step: on the validation pairs, or with a smoother, beyond the noise."""
+        share = max(self.fitted.own_error, NO_ERROR) if self.fitted.smoother else 1
+        return self.solution.error * math.sqrt(share) + ROUNDING
 
     @property
+    def move(self) -> float:
+        """The error of standing still."""
+        return float(typical(np.ravel(self.held.pairs.ends - self.held.pairs.starts))) + ROUNDING
+
+    @cached_property
     def step_error(self) -> float:
         """As the judge measures it."""
-        return float(
-            np.median(np.fmin(np.sqrt(np.mean(self._misses(self.held.pairs)[0] ** 2, axis=1)), math.inf))
-        )
+        misses = np.sqrt(np.mean(self._misses(self.held.thinned(LEAST_VALUES).pairs)[0] ** 2, axis=1))
+        return float(np.median(np.fmin(misses, LOST)))
 
     def with_layer(self, size: int, frequency: np.ndarray | float) -> Self:
         return replace(self, solution=self.solve(size, frequency))
 
     def solve(self, size: int, frequency: np.ndarray | float) -> Solution:
+        if self.task.work.left < 0 and size == self.size and math.isfinite(self.error):
+            return self.solution
         layer = self._layer(size, frequency)
         if self.fitted.smoother:
             return likeliest(self._rows(layer, self.fitted), self.task.work)._replace(about=layer)
         fitted, held = (self._rows(layer, self._enough(each, size)) for each in (self.fitted, self.held))
         return ridge(fitted, held, self.task.work)._replace(about=layer)
 
-    def solve_large(
-        self, size: int, frequency: np.ndarray | float, near: float
-    ) -> Generator[None, None, Solution]:
-        """The same for exact data, a block of pairs at a time, with a ridge `near` a smaller layer's."""
-        work, layer, factor = (
-            self.task.work,
-            self._layer(size, frequency),
-            np.zeros((size + 1,) * 2, order="F"),
-        )
-        sample = self._enough(self.fitted, size)
-        for rows in np.array_split(
-            np.arange(len(sample.pairs)), 1 + sample.pairs.starts.size // LEAST_VALUES
-        ):
-            design, target = self._rows(layer, sample[rows])
+    def with_large_layer(self, size: int, frequency: np.ndarray | float) -> Generator[None, None, Self]:
+        """For exact data a block of pairs at a time, and with a ridge near the present one."""
+        if self.fitted.smoother:
+            return self.with_layer(size, frequency)
+        work, layer, sample = self.task.work, self._layer(size, frequency), self._enough(self.fitted, size)
+        factor, blocks = np.zeros((size + 1,) * 2, order="F"), 1 + sample.pairs.starts.size // LEAST_VALUES
+        for rows in np.array_split(np.arange(len(sample.pairs)), blocks):
+            design, target = self._rows(layer, replace(sample, pairs=sample.pairs[rows]))
             factor = merged(factor, np.column_stack([design, target]))
             work.spent += factorising(*design.shape)
             yield None
             if work.left < 0:
-                return self.solution
-        return best_ridge(factor, self._rows(layer, self.held), work, near=near)._replace(about=layer)
+                return self
+        solution = best_ridge(factor, self._rows(layer, self.held), work, near=self.solution.ridge)
+        return replace(self, solution=solution._replace(about=layer))
 
     def tuned(self, seconds: float) -> Generator[None, None, Self]:
         """With the outer weights and the form that leave the layer least to miss."""
         count, layer, size = len(self.outer.weights) + len(self.outer.form_directions), self.layer, self.size
-        if not count:
-            return self if math.isfinite(self.error) else self.with_layer(size, layer.frequency)
         sample, shrinkage = self._enough(self.fitted, size), max(self.solution.ridge, LEAST_RIDGE)
+        if not count or self.task.work.left < 0 or 4 * gauss_newton(sample.pairs.starts.size, size) > seconds:
+            return self
 
         def projected(change: np.ndarray) -> Evaluation:
             other = replace(self, outer=self.outer.changed(change))
@@ -133,35 +139,22 @@ class Conjugation:
 
         change = yield from least_squares(projected, np.zeros(count), self.task.work, seconds)
         other = replace(self, outer=self.outer.changed(change)).with_layer(size, layer.frequency)
-        return other if other.error <= self.error / PAYS else self
+        return (yield from (other if PAYS * other.error <= self.error else self).denoised())
 
-    def robust(self) -> Generator[None, None, Self]:
-        """Refitted so that places where the data are rough do not spoil the rest."""
+    def with_smoother(self) -> Self:
+        return replace(self, fitted=Sample.both(self.task, is_noisy=True)[0].smoothed(self._misses))
+
+    def denoised(self) -> Generator[None, None, Self]:
+        """The states and the weights in turn, while the model's own error halves."""
         best = self
-        for _ in range(TURNS // 2):
+        for _ in range(TURNS if self.fitted.smoother else 0):
             yield None
-            best = replace(best, fitted=best.fitted.reweighted(best._misses))
-            best = best.with_layer(self.size, self.layer.frequency)
-        return best
-
-    def denoised(self, seconds: float) -> Generator[None, None, Self]:
-        """Refitted by the likelihood, if noise is more of what it misses than its own error is."""
-        best, before = self, math.inf
-        if not self.fitted.smoother:
-            fitted, held = Sample.both(self.task, is_noisy=True)
-            best = replace(self, fitted=fitted, held=held)
-        for turn in range(TURNS + 1):
-            yield None
+            before, best = best.fitted.own_error, replace(best, fitted=best.fitted.smoothed(best._misses))
             if self.task.work.left < 0:
-                return best if turn else self
-            best = replace(best, fitted=best.fitted.smoothed(best._misses))
-            if not (self.fitted.smoother or turn or best.fitted.own_error < 1):
-                return self
-            best = replace(best, held=best.held.smoothed(best._misses))
-            if turn == TURNS or (turn and not NO_ERROR < best.fitted.own_error < before / 2):
                 break
-            before, stale = best.fitted.own_error, best.solution._replace(error=math.inf)
-            best = yield from replace(best, solution=stale).tuned(seconds / TURNS)
+            best = best.with_layer(self.size, self.layer.frequency)
+            if not NO_ERROR < best.fitted.own_error < before / 2:
+                break
         return best
 
     def plan(self, step: float = 1.0) -> tuple[Plan, np.ndarray]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from locsymp.data.dataset import Pairs
 from locsymp.estimation.cost import decomposing
 from locsymp.estimation.polynomials import Monomials, count_up_to
 from locsymp.search.task import Task
@@ -33,16 +34,16 @@ def usual_forms(task: Task, declared: Entries) -> list[np.ndarray]:
     return forms
 
 
-def jacobians(task: Task, starts: np.ndarray, ends: np.ndarray, degree: int = 4) -> np.ndarray:
+def jacobians(task: Task, pairs: Pairs, degree: int = 4) -> np.ndarray:
     """(PROBES, n, n), of a polynomial fit of the ends on the starts."""
-    angles, most = task.data.angles, min(MOST_TERMS, len(starts) / 4)
+    starts, angles, most = pairs.starts, task.data.angles, min(MOST_TERMS, len(pairs) / 4)
     degrees = [
         each for each in range(degree + 1) if each < 2 or count_up_to(each, task.n + len(angles)) <= most
     ]
     basis = Monomials.of(task.n, angles, degrees)
     design = basis(starts)
     task.work.spent += decomposing(*design.shape)
-    weights = np.linalg.lstsq(design, np.nan_to_num(ends - starts))[0]
+    weights = np.linalg.lstsq(design, np.nan_to_num(pairs.ends - starts))[0]
     return np.eye(task.n) + (basis.gradients(starts[:: 1 + len(starts) // PROBES]) @ weights).mT
 
 

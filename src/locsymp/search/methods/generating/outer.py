@@ -22,6 +22,7 @@ class Outer:
     before: tuple[Piece, ...] = ()
     after: tuple[Piece, ...] = ()
     free_entries: Entries = ()  # of J
+    degree: int = 1  # of the stretches in the frame, which give a density
 
     @property
     def form_directions(self) -> np.ndarray:

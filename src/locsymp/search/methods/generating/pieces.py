@@ -94,12 +94,12 @@ def with_friction(task: Task, outer: Outer) -> Outer:
     return weights.added(before=[piece], after=[piece])
 
 
-def with_density(task: Task, outer: Outer, degrees: Sequence[int] = (2, 3)) -> Outer:
-    """Polynomial stretches of the variables, or more terms in them. In the plane, one gives any density.
+def with_density(task: Task, outer: Outer) -> Outer:
+    """Polynomial stretches of the variables, or two more degrees in them. In the plane, one gives any density.
 
     They come first, so that whatever shapes the curves works in coordinates that keep volume.
     """
-    weights, pieces = Weights(outer), []
+    weights, pieces, degrees = Weights(outer), [], (outer.degree + 1, outer.degree + 2)
     known = {piece.moved: piece.moves[0] for piece in outer.frame if piece.is_implicit}
     plain = [column for column in range(task.n) if column not in task.periodic] or [0]
     for column in plain[:1] if task.n == 2 else plain:
@@ -111,4 +111,4 @@ def with_density(task: Task, outer: Outer, degrees: Sequence[int] = (2, 3)) -> O
         pieces.append(
             Piece((column,), (weights.sum_of(shapes) * STEP + known.get((column,), 0),), is_implicit=True)
         )
-    return replace(weights.added(), frame=(*pieces, *outer.frame[len(known) :]))
+    return replace(weights.added(), frame=(*pieces, *outer.frame[len(known) :]), degree=degrees[1])

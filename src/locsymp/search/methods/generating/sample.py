@@ -32,8 +32,6 @@ class Sample:
     pairs: DrivenPairs
     work: Work
     smoother: Smoother | None = None
-    trust: np.ndarray | None = None  # (N,), the weights of the pairs
-    surprise: float = 0.0  # the typical innovation under the model that last smoothed it, if one did
 
     @classmethod
     def both(cls, task: Task, is_noisy: bool = False) -> tuple[Self, Self]:
@@ -50,24 +48,12 @@ class Sample:
             fitted, held = pairs[: len(fitted)], pairs[len(fitted) :]
         return cls(fitted, task.work), cls(held, task.work)
 
-    def __getitem__(self, rows: np.ndarray) -> Self:
-        return replace(self, pairs=self.pairs[rows], trust=None if self.trust is None else self.trust[rows])
-
     def thinned(self, values: int) -> Self:
         count, n = self.pairs.starts.shape
-        return self if self.smoother else self[_spaced(count, values // n + 1)]
-
-    def reweighted(self, model: Misses) -> Self:
-        """Iteratively reweighted least squares: Cauchy's weights, for each pair and for its trajectory."""
-        squares = np.sum(model(self.pairs)[0] ** 2, axis=1)
-        squares, runs = squares / np.nanmedian(squares), self.pairs.runs()
-        usual = np.concatenate([np.full(run.stop - run.start, np.median(squares[run])) for run in runs])
-        return replace(self, trust=np.nan_to_num(((1 + squares) * (1 + usual)) ** -0.5))
+        return self if self.smoother else replace(self, pairs=self.pairs[_spaced(count, values // n + 1)])
 
     def rows(self, slopes: np.ndarray, misses: np.ndarray) -> Rows:
         """Least squares for the weights by which the ends have the `slopes` (N, n, k)."""
-        if self.trust is not None:
-            slopes, misses = slopes * self.trust[:, None, None], misses * self.trust[:, None]
         if not (smoother := self.smoother):
             return slopes.reshape(misses.size, slopes.shape[2]), misses.ravel()
         self.work.spent += filtering(*slopes.shape)
@@ -98,8 +84,11 @@ class Sample:
             return self
         pairs = replace(self.pairs, starts=states[rows], ends=states[rows + 1])
         smoother = replace(smoother, steps=_linearisation(record, states, *model(pairs)))
-        surprise = np.exp(smoother.cost / (2 * misses.size))
-        return replace(self, pairs=pairs, smoother=smoother, surprise=surprise)
+        return replace(self, pairs=pairs, smoother=smoother)
+
+    @property
+    def leaves_only_noise(self) -> bool:
+        return self.own_error <= NO_ERROR
 
     @property
     def own_error(self) -> float:

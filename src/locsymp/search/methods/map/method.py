@@ -15,14 +15,8 @@ from locsymp.models.composition import Map
 from locsymp.search.candidates import Candidates
 from locsymp.search.methods.generating.conjugation import Conjugation
 from locsymp.search.methods.generating.forms import usual_forms
-from locsymp.search.methods.generating.method import (
-    MUCH_BETTER,
-    TUNING,
-    first_layer,
-    offer_best,
-    offer_start,
-    simplest,
-)
+from locsymp.search.methods.generating.growth import TUNING, first_layer
+from locsymp.search.methods.generating.method import MUCH_BETTER, offer_best, offer_start, simplest
 from locsymp.search.methods.generating.sample import TURNS, Sample
 from locsymp.search.methods.map.kicks import kicks
 from locsymp.search.methods.map.normal_form import along_angles, around_a_centre
@@ -39,8 +33,8 @@ def propose(candidates: Candidates, settings: Settings) -> Iterator[None]:
     offer_start(candidates, Map)
     if not is_named and not (task.has_one_step and task.n <= MOST_VARIABLES and task.step > SHORTEST_STEP):
         return
-    plain, found = Conjugation.of(task, np.eye(task.n)), []
-    pairs = Sample(plain.fitted.pairs, task.work).thinned(VALUES_FOR_KICKS).pairs
+    plain, found = Conjugation.of(task), []
+    pairs = plain.fitted.thinned(VALUES_FOR_KICKS).pairs
     for with_friction in (False, True)[: 1 + (candidates.allows("friction") and task.is_map and task.n <= 4)]:
         plan, theta, shrinks = yield from kicks(task, pairs, settings.declared, with_friction)
         if shrinks == with_friction:

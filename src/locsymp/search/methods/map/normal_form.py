@@ -15,7 +15,7 @@ from locsymp.estimation.least_squares import differences, least_squares
 from locsymp.estimation.polynomials import monomials
 from locsymp.formulas.formula import Values, tabulated, variable
 from locsymp.search.methods.generating.forms import entries_of, form_of, jacobians, kept_form
-from locsymp.search.methods.generating.method import TUNING
+from locsymp.search.methods.generating.growth import TUNING
 from locsymp.search.methods.generating.outer import Outer
 from locsymp.search.methods.generating.pieces import Weights, affine, shear, smooth_shapes, twist
 from locsymp.search.task import DrivenPairs, Task
@@ -34,7 +34,7 @@ def around_a_centre(
     own = Outer(form_of(n, planes), np.zeros(0), frame=(affine(matrix, centre),))
     if n == 2:
         return [_twisted(task, (yield from _rounded(task, own, pairs)), pairs)]
-    linear, slopes, outers = *(jacobians(task, pairs.starts, pairs.ends, each) for each in (1, DEGREE)), []
+    linear, slopes, outers = *(jacobians(task, pairs, each) for each in (1, DEGREE)), []
     for form in [each for usual in forms for each in _in_other_units(usual, linear)]:
         if canonical := _canonical(matrix, form, own.form != 0):
             outers.append(Outer(canonical[1], np.zeros(0), frame=(affine(canonical[0], centre),)))

@@ -1,0 +1,88 @@
+"""Larger and larger layers. On a smooth map the error falls exponentially with the degree that they resolve.
+
+Where it stalls, it is noise, which the likelihood then takes over; or the structure is wrong.
+"""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from locsymp.estimation.random_features import ENOUGH, GROWTH, PAYS, SMALL_LAYER, WIDER, climbed, most_neurons
+from locsymp.search.methods.generating.conjugation import Conjugation
+from locsymp.search.methods.generating.pieces import FEW, with_density
+
+SECONDS = 7.0  # for all the larger layers
+TUNING = 1.0  # seconds, for the outer weights
+NEURONS_A_VARIABLE = 30  # of a first layer
+STALLED = 0.5  # the share of the error that a larger layer leaves, from which on it has stalled
+STAGES = 4  # from a first layer to the largest, about
+
+Fitting = Generator[None, None, Conjugation]
+
+
+def first_layer(bare: Conjugation) -> Conjugation:
+    n, values = bare.task.n, bare.fitted.pairs.starts.size
+    first = bare.with_layer(min(NEURONS_A_VARIABLE * n, SMALL_LAYER, values // 4 + 1), 1.2 / min(n, 4))
+    return replace(first, gain=first.error / first.move)
+
+
+def has_prospect(model: Conjugation, rival: float) -> bool:
+    """Whether it would err less in a step than the `rival`, if it went on gaining as it last did."""
+    return model.step_error * min(model.gain, 1) ** STAGES * PAYS <= rival
+
+
+def grown(best: Conjugation, rival: float, until: float = STALLED) -> Fitting:
+    """While a larger layer leaves less than the share `until` of the error."""
+    while best.size < PAYS * (most := _most(best)) and best.gain < until and has_prospect(best, rival):
+        if best.error < ENOUGH or best.fitted.leaves_only_noise or best.task.work.left < 0:
+            break
+        size = max(SMALL_LAYER, int(GROWTH * best.size))
+        other = yield from _larger(best, most if size > PAYS * most else size)
+        best = replace(other if other.error < PAYS * best.error else best, gain=other.error / best.error)
+    return best
+
+
+def with_noise(best: Conjugation, rival: float) -> Fitting:
+    """Refitted and grown by the likelihood, if noise is a fair part of what it misses."""
+    if best.gain < STALLED or best.fitted.smoother or not has_prospect(best, rival):
+        return best
+    noisy = best.with_smoother()
+    if not noisy.fitted.smoother or not noisy.fitted.smoother.has_noise:
+        return best
+    noisy = yield from noisy.with_layer(min(best.size, _most(noisy)), best.layer.frequency).denoised()
+    return (yield from grown(replace(noisy, gain=0.0), rival))
+
+
+def _most(model: Conjugation) -> int:
+    seconds = min(SECONDS / (4 if model.fitted.smoother else 1), model.task.work.left / 2)
+    return most_neurons(model.fitted.pairs.starts.size, seconds)
+
+
+def _larger(small: Conjugation, size: int) -> Fitting:
+    """Frequencies are searched while that is cheap. After that, more neurons can afford to be narrower."""
+    is_cheap, frequency = size <= GROWTH * SMALL_LAYER, small.layer.frequency
+    if is_cheap:
+        other = yield from _with_frequency(small.with_layer(size, frequency), 1.0, WIDER)
+    else:
+        other = yield from small.with_large_layer(size, frequency * WIDER**0.5)
+    other = yield from other.denoised()
+    if other.error > STALLED * small.error:  # the outer pieces are only as good as the layer that tuned them
+        other = yield from other.tuned(TUNING)
+        if other.task.n == 2 and other.outer.degree > 1:
+            finer = yield from replace(other, outer=with_density(other.task, other.outer)).tuned(TUNING)
+            other = finer if finer.error < PAYS * other.error else other
+    elif is_cheap and size > SMALL_LAYER and other.arguments <= FEW and not other.fitted.smoother:
+        for along in np.eye(other.arguments):  # wider neurons along what matters less leave more for the rest
+            other = yield from _with_frequency(other, along, GROWTH, PAYS)
+    return other
+
+
+def _with_frequency(start: Conjugation, along: np.ndarray | float, factor: float, pays: float = 1) -> Fitting:
+    found = yield from climbed(
+        lambda each: start.solve(start.size, start.layer.frequency * each**along),
+        start.solution,
+        factor,
+        pays,
+    )
+    return replace(start, solution=found[1])
