@@ -61,3 +61,8 @@ def filtering(rows: int, n: int, columns: int, whitened: int = 0) -> float:
 def selecting(columns: int, chosen: int, passes: float) -> float:
     """Of stepwise selection, after the factorisation."""
     return 5e-9 * passes * (columns + 100) ** 2 * (chosen + 8)
+
+
+def field_of_sines(rows: int, neurons: int) -> float:
+    """Of integrating each neuron's part of each row."""
+    return 1.5e-8 * rows * neurons

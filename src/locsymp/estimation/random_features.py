@@ -136,8 +136,9 @@ def climbed(
 def best_layer(
     solve: Callable[[int, float], Solution], most: int, rival: float = math.inf
 ) -> Generator[None, None, Solution]:
-    """`solve(neurons, frequency)` climbs to the best frequency on a small layer, which then grows while that pays
-    and it might beat a `rival`'s error.
+    """`solve(neurons, frequency)` climbs to the best frequency on a small layer.
+
+    That then grows, while this pays and it might beat a `rival`'s error.
     """
     size = min(SMALL_LAYER, most // 2 + 1)
     frequency, best = yield from climbed(lambda each: solve(size, each), solve(size, 1.0), WIDER)

@@ -95,7 +95,7 @@ def with_friction(task: Task, outer: Outer) -> Outer:
 
 
 def with_density(task: Task, outer: Outer) -> Outer:
-    """Polynomial stretches of the variables, or two more degrees in them. In the plane, one gives any density.
+    """Polynomial stretches of the variables, or two more degrees in them. One gives any density of a plane.
 
     They come first, so that whatever shapes the curves works in coordinates that keep volume.
     """

@@ -5,14 +5,21 @@ from functools import partial
 
 from locsymp.search.candidates import Candidates
 from locsymp.search.methods.law.estimate import MISFIT_SAMPLES, Estimate
+from locsymp.search.methods.law.fields import FAMILIES
+from locsymp.search.methods.law.fields.fitting import Fit
+from locsymp.search.methods.law.fields.form import Form, Motion
+from locsymp.search.methods.law.fields.growth import Growth
+from locsymp.search.methods.law.fields.smoothing import NoisyFit
 from locsymp.search.methods.law.offer import offer
 from locsymp.search.methods.law.regression import Regression
-from locsymp.search.methods.law.remainder import of_stream_functions, with_remainder
-from locsymp.search.methods.law.splitting import split
+from locsymp.search.methods.law.remainder import with_remainder
+from locsymp.search.methods.law.splitting import Split, split
 from locsymp.search.methods.law.volume import keeping_volume
+from locsymp.search.terms.term import Terms
+from locsymp.search.terms.variables import Variables
 
 MOST_GAIN = 1e4  # that neurons bring over terms
-MOST_FOR_STREAMS = 5  # variables
+SECONDS = 12  # for one kind of neurons
 
 
 def with_neurons(candidates: Candidates, found: Regression, core: Estimate) -> Iterator[None]:
@@ -28,21 +35,44 @@ def with_neurons(candidates: Candidates, found: Regression, core: Estimate) -> I
         for target, fit in law.fits.items():  # linear terms carry furthest from the data
             linear = {term: weights for term, weights in fit.terms.items() if term in law.linear}
             few.fits[target] = fit._replace(terms=few.fits[target].terms | linear)
-        left = yield from with_remainder(law, few, keeps_volume, min(12, 0.4 * work.left))
+        left = yield from with_remainder(law, few, keeps_volume, min(SECONDS, 0.4 * work.left))
         if left.share:
             whole = Estimate(law.paths.given | left.terms, law.paths.constants, left.error)
             offer(candidates, "a law with neurons for its remainder", law.variables, splitter, shown, [whole])
 
+    is_free = not (found.known.terms or found.known.closed or candidates.friction or candidates.density)
+    is_mechanical = bool(task.mechanics or found.variables.position_of)
+    if is_free and is_mechanical and is_due():
+        yield from with_a_field(candidates, found.variables, found.terms, core)
     if is_due():
         yield from beside(keeping_volume(found), keeps_volume=True)
-    has_streams = 2 < task.n <= MOST_FOR_STREAMS and not (
-        found.keeps_volume or task.mechanics or found.known.terms
-    )
-    if has_streams and is_due() and not candidates.rejects_volume:
-        left = yield from of_stream_functions(found, min(8, 0.25 * work.left))
-        nothing, whole = (Estimate(each, found.paths.constants, left.error) for each in ({}, left.terms))
-        offer(candidates, "a field of stream functions", found.variables, splitter, nothing, [whole])
+    if is_free and not (is_mechanical or found.keeps_volume) and is_due() and not candidates.rejects_volume:
+        yield from with_a_field(candidates, found.variables, found.terms, core)
     if not found.keeps_volume and is_due() and (candidates.wants("friction") or not core.keeps_volume):
         yield from beside(found, keeps_volume=True)
     if is_due() and candidates.wants("nothing"):
         yield from beside(found, keeps_volume=False)
+
+
+def with_a_field(
+    candidates: Candidates, variables: Variables, rival: Terms, core: Estimate
+) -> Iterator[None]:
+    """The best form of any family, if it beats the `rival` terms."""
+    task, motion, forms = candidates.task, Motion(variables), list[Form]()
+    for family in FAMILIES.values():
+        forms += family(motion) if task.work.left > 0 else []
+        yield None
+    if not forms:
+        return
+    fit = (NoisyFit if task.noise.size else Fit)(motion)
+    if not (best := (yield from Growth(fit, min(SECONDS, 0.4 * task.work.left)).best(forms, rival))):
+        return
+    whole = Estimate(best.solution.about, core.constants, task.noise.size or best.error)
+
+    def splitter(law: Estimate, shown: Estimate) -> Split:
+        return split(variables, law, shown)._replace(keeps=best.form.keeps)
+
+    # The model holds the terms of its equations, so these must fit into its pieces.
+    if best.form.keeps != "symplectic" or not all(map(motion.is_drift_or_kick, core.terms)):
+        core = whole._replace(terms={})
+    offer(candidates, best.form.name, variables, splitter, core, [whole])

@@ -29,12 +29,17 @@ class Paths:
     """
 
     def __init__(
-        self, task: Task, pairs: DrivenPairs, given: Sequence[Term] = (), constants: np.ndarray | None = None
+        self,
+        task: Task,
+        pairs: DrivenPairs,
+        given: Sequence[Term] = (),
+        constants: np.ndarray | None = None,
+        nodes: int = 0,
     ) -> None:
         self.task, self.pairs, self.moves = task, pairs, pairs.ends - pairs.starts
         self.given = dict.fromkeys(given, np.ones(1))
         self.constants = np.zeros(0) if constants is None else constants
-        nodes = 3 if task.noise.size or task.step < 0.02 else 5 if task.step < 0.12 else 7
+        nodes = nodes or (3 if task.noise.size or task.step < 0.02 else 5 if task.step < 0.12 else 7)
         roots, weights = legendre.leggauss(nodes)
         self.nodes, self.weights = (roots + 1) / 2, weights / 2
         antiderivatives = legendre.legint(
@@ -57,6 +62,12 @@ class Paths:
         other.states, other.inaccuracy = self.states.copy(), self.inaccuracy.copy()
         return other
 
+    def part(self, rows: np.ndarray) -> Self:
+        other = copy(self)
+        other.pairs, other.moves, other.states = self.pairs[rows], self.moves[rows], self.states[:, :, rows]
+        other.inaccuracy, other.pair_weights = self.inaccuracy[rows], self.pair_weights[rows]
+        return other
+
     def along(self, pairs: DrivenPairs) -> Self:
         return type(self)(self.task, pairs, list(self.given), self.constants)
 
@@ -71,19 +82,9 @@ class Paths:
         values, count = self.values(), len(self.pairs)
         design, first = np.zeros((sum(term.size for term in terms), len(target), count)).transpose(1, 2, 0), 0
         for term in terms:
-            hidden = term.waves.at(values) if term.waves else np.ones(0)
-            for place, (column, shape) in enumerate(zip(term.columns, term.shapes, strict=True)):
-                if column not in target:
-                    continue
-                rows, rate = (
-                    design[target.index(column)],
-                    np.broadcast_to(values(shape), self.states.shape[1:]),
-                )
-                if term.waves:
-                    sums = np.einsum("qn,qnm->nm", self.weights[:, None] * rate, hidden)
-                    rows[:, first : first + term.size] = sums * term.waves.amplitudes(place)
-                else:
-                    rows[:, first] = self.weights @ rate
+            for column, rows in zip(term.columns, term.integrals(values, self.weights), strict=True):
+                if column in target:
+                    design[target.index(column), :, first : first + rows.shape[1]] = rows
             first += term.size
         design *= self.pairs.steps[:, None]
         return self.weighted(design, target)
@@ -107,10 +108,8 @@ class Paths:
         states = self.states if states is None else states
         values, rates = Values(np, states, self.constants), np.zeros((self.task.n, *states.shape[1:]))
         for term, weights in (self.given | terms).items():
-            hidden = term.waves.at(values) if term.waves else np.ones(0)
-            for place, (column, shape) in enumerate(zip(term.columns, term.shapes, strict=True)):
-                factor = hidden @ (weights * term.waves.amplitudes(place)) if term.waves else weights[0]
-                rates[column] += factor * values(shape)
+            for column, rate in zip(term.columns, term.added(values, weights), strict=True):
+                rates[column] += rate
         return rates
 
     def errors(self, terms: Terms) -> np.ndarray:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Generator, Iterator, Sequence
 from functools import partial
-from itertools import combinations, pairwise, product
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -243,25 +243,3 @@ def with_remainder(
                 continue
         terms |= fit.terms
     return (yield from fitter.completed(terms, fits))
-
-
-def of_stream_functions(found: Regression, seconds: float) -> Generator[None, None, Remainder]:
-    """Any field without divergence, also one whose rates depend on their own variables.
-
-    It is a sum of flows in the planes of neighbouring variables, each along a stream function of all of them.
-    """
-    fitter, task, count = _Fitter(found, True), found.task, found.variables.count
-    columns, arguments = tuple(range(task.n)), tuple(map(variable, range(count)))
-
-    def solved(size: int, frequency: float) -> Solution:
-        terms = []
-        for a, b in pairwise([*columns, 0]):
-            frequencies, phases = random_layer(
-                size // task.n + 1, count, frequency, task.seed + a, task.periodic
-            )
-            waves = Waves.of(arguments, frequencies, phases, frequencies[:, [b, a]] * [1, -1])
-            terms.append(Term((a, b), (ONE, ONE), is_planar=True, waves=waves))
-        return fitter.solved(columns, terms)
-
-    best = yield from best_layer(solved, most_neurons(task.n * len(fitter.paths.pairs), seconds))
-    return (yield from fitter.completed({}, {columns: best.about}))

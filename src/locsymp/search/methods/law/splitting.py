@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,7 @@ def split(variables: Variables, law: Estimate, core: Estimate) -> Split:
     shears: dict[int, list[Formula]] = defaultdict(list)
     growths: dict[int, list[Formula]] = defaultdict(list)
     implicit: dict[Columns, dict[int, list[Formula]]] = defaultdict(lambda: defaultdict(list))
+    rotations: dict[Columns, dict[int, list[Formula]]] = defaultdict(lambda: defaultdict(list))
     readable: list[list[Formula]] = [[] for _ in range(n)]
     is_used = np.isin(range(first), constants_in(core.terms | law.terms))  # a centre may have lost its terms
     is_used |= np.array([bool(each.name) for each in variables.constants], bool)
@@ -65,7 +67,9 @@ def split(variables: Variables, law: Estimate, core: Estimate) -> Split:
             printed += list(core.terms.get(term, np.zeros(term.size)) * size)
             rows += [(places.get(term, 0), size * (term in places))] * term.size
         for column, shape, rate in zip(term.columns, term.shapes, added, strict=True):
-            if term.is_shear:
+            if term.is_rotation:
+                rotations[term.columns][column].append(rate)
+            elif term.is_shear:
                 shears[column].append(rate)
             elif term.is_planar or (term.is_given and cancel):
                 implicit[tuple(sorted(term.columns)) if term.is_planar else (-1,)][column].append(rate)
@@ -80,7 +84,8 @@ def split(variables: Variables, law: Estimate, core: Estimate) -> Split:
         (column, _measured(variables, column) * ((total(rates) * STEP).of("exp") - ONE))
         for column, rates in sorted(growths.items())
     ]
-    pieces = _together(flows) + [
+    pieces = _together(flows) + [_rotation(rates) for rates in rotations.values()]
+    pieces += [
         Piece(tuple(rates), tuple(total(each) * STEP for each in rates.values()), is_implicit=True)
         for rates in implicit.values()
     ]
@@ -142,6 +147,18 @@ def _growth(variables: Variables, term: Term, column: int, shape: Formula, value
         if np.allclose(values(slope * _measured(variables, column)), values(shape), rtol=1e-9, atol=0)
         else None
     )
+
+
+def _rotation(parts: dict[int, list[Formula]]) -> Piece:
+    """Rodrigues's formula: rates r = Ω v with Ω³ = -ω² Ω move v by r sin(ωh)/ω + Ω r (1 - cos ωh)/ω²."""
+    rates = {column: total(each) for column, each in parts.items()}
+    slopes = {(a, b): rate.derivative(variable(b)) for a, rate in rates.items() for b in rates}
+    speed = (
+        total(slopes[a, b] * slopes[b, a] for a, b in combinations(rates, 2)).of("abs") + ROUNDING**2
+    ) ** 0.5
+    along, across = (speed * STEP).of("sin") / speed, ((speed * STEP * 0.5).of("sin") / speed) ** 2 * 2
+    moves = (rates[a] * along + total(slopes[a, b] * rates[b] for b in rates) * across for a in rates)
+    return Piece(tuple(rates), tuple(moves))
 
 
 def _kept(variables: Variables, shears: dict, growths: dict[int, list[Formula]], implicit: dict) -> str:
