@@ -54,7 +54,7 @@ def diagnosis(candidates: Candidates, best: Candidate) -> Diagnosis:
         )
     elif finding.cause and finding.law == "none":
         warnings.append(f"The model failed its checks: its rates differ from the data's. {finding.cause}")
-    elif verdict.objection and predictor.is_sparse and _are_glimpses(task):
+    elif verdict.objection and _may_leave_too(task, predictor, finding.is_complete):
         notes.append(
             f"The model is accurate, but {verdict.objection}. The records are too short to tell whether "
             "the true motion does so too."
@@ -120,10 +120,11 @@ def _undue_error(
     return None if error < math.hypot(small, NEAR_NOISE * of_noise) else (error, len(windows.rows))
 
 
-def _are_glimpses(task: Task) -> bool:
-    """Whether the data are many short trajectories, which need not cover where they lead."""
+def _may_leave_too(task: Task, predictor: Predictor, is_complete: bool) -> bool:
+    """Many records need not cover where they lead, if they are short or show no error of the model."""
     runs = len(task.train.runs())
-    return runs >= MANY and task.train.steps.sum() < runs * LONG_ENOUGH / 2
+    are_short = task.train.steps.sum() < runs * LONG_ENOUGH / 2
+    return runs >= MANY and (is_complete or (are_short and predictor.is_sparse))
 
 
 def _percent(share: float) -> str:

@@ -88,7 +88,7 @@ class Term(NamedTuple):
     @property
     def divergence(self) -> Formula:
         return total(
-            shape.derivative(variable(c)) for c, shape in zip(self.columns, self.shapes, strict=True)
+            derivative(shape, variable(c)) for c, shape in zip(self.columns, self.shapes, strict=True)
         )
 
     def rates(self, first: int, unit: float) -> Vector:

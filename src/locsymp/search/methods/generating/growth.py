@@ -51,6 +51,7 @@ def with_noise(best: Conjugation, rival: float) -> Fitting:
     if not noisy.fitted.smoother or not noisy.fitted.smoother.has_noise:
         return best
     noisy = yield from noisy.with_layer(min(best.size, _most(noisy)), best.layer.frequency).denoised()
+    noisy = yield from noisy.tuned(TUNING)
     return (yield from grown(replace(noisy, gain=0.0), rival))
 
 

@@ -69,9 +69,11 @@ def offer_best(
     if not has_prospect(first, rival):
         return
     best = yield from grown((yield from first.tuned(TUNING)), rival)
-    is_sound = candidates.best and not candidates.best.verdict.objection
+    is_sound = (
+        candidates.best and not candidates.best.verdict.objection and candidates.best.finding.law != "none"
+    )
     if is_sound and best.gain > STALLED and PAYS * rival < best.step_error < rival / PAYS:
-        return  # where unlike models stall alike, the data allow no better
+        return  # where neurons stall as a law does, the data allow no better
     best = yield from with_noise(best, rival)
     for freedom, freed, most in FREEDOMS:
         # A map turns too far for the test of volume.

@@ -17,7 +17,7 @@ from locsymp.search.methods.law.estimate import EXACT, MISFIT_SAMPLES
 from locsymp.search.methods.law.paths import Paths
 from locsymp.search.methods.law.starts import best_of
 from locsymp.search.task import Columns, Task
-from locsymp.search.terms import dictionary, penalties
+from locsymp.search.terms import dictionary, multipoles, penalties
 from locsymp.search.terms.declared import Known
 from locsymp.search.terms.request import Request
 from locsymp.search.terms.term import Term, Terms, Vector
@@ -76,7 +76,9 @@ def centred(
         return min(trials, key=lambda each: each.criterion)
 
     mean, spread = (each[list(columns)] for each in (task.scaling.offset, task.scaling.scale))
-    none = best([trial(each, 0, at()) for each in (list(fits[target].terms), linear + pulls(None, POWERS))])
+    # A body at the origin that is not round pulls much as two centres do.
+    shaped = linear + pulls(None, POWERS) + list(multipoles.terms(Request(variables, target, 2, (), 0)))
+    none = best([trial(each, 0, at()) for each in (list(fits[target].terms), shaped)])
     trials = []
     for terms in pulls(centres[0]), linear + pulls(centres[0], POWERS):
         yield None

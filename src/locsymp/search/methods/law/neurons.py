@@ -15,8 +15,6 @@ from locsymp.search.methods.law.regression import Regression
 from locsymp.search.methods.law.remainder import with_remainder
 from locsymp.search.methods.law.splitting import Split, split
 from locsymp.search.methods.law.volume import keeping_volume
-from locsymp.search.terms.term import Terms
-from locsymp.search.terms.variables import Variables
 
 MOST_GAIN = 1e4  # that neurons bring over terms
 SECONDS = 12  # for one kind of neurons
@@ -43,29 +41,28 @@ def with_neurons(candidates: Candidates, found: Regression, core: Estimate) -> I
     is_free = not (found.known.terms or found.known.closed or candidates.friction or candidates.density)
     is_mechanical = bool(task.mechanics or found.variables.position_of)
     if is_free and is_mechanical and is_due():
-        yield from with_a_field(candidates, found.variables, found.terms, core)
+        yield from with_a_field(candidates, found, core)
     if is_due():
         yield from beside(keeping_volume(found), keeps_volume=True)
     if is_free and not (is_mechanical or found.keeps_volume) and is_due() and not candidates.rejects_volume:
-        yield from with_a_field(candidates, found.variables, found.terms, core)
+        yield from with_a_field(candidates, found, core)
     if not found.keeps_volume and is_due() and (candidates.wants("friction") or not core.keeps_volume):
         yield from beside(found, keeps_volume=True)
     if is_due() and candidates.wants("nothing"):
         yield from beside(found, keeps_volume=False)
 
 
-def with_a_field(
-    candidates: Candidates, variables: Variables, rival: Terms, core: Estimate
-) -> Iterator[None]:
-    """The best form of any family, if it beats the `rival` terms."""
-    task, motion, forms = candidates.task, Motion(variables), list[Form]()
+def with_a_field(candidates: Candidates, found: Regression, core: Estimate) -> Iterator[None]:
+    """The best form of any family, if it beats the terms that were `found`."""
+    task, variables, forms = candidates.task, found.variables, list[Form]()
+    motion = Motion(variables)
     for family in FAMILIES.values():
         forms += family(motion) if task.work.left > 0 else []
         yield None
     if not forms:
         return
-    fit = (NoisyFit if task.noise.size else Fit)(motion)
-    if not (best := (yield from Growth(fit, min(SECONDS, 0.4 * task.work.left)).best(forms, rival))):
+    fit = (NoisyFit if task.noise.size else Fit)(motion, found.paths.constants)
+    if not (best := (yield from Growth(fit, min(SECONDS, 0.4 * task.work.left)).best(forms, found.terms))):
         return
     whole = Estimate(best.solution.about, core.constants, task.noise.size or best.error)
 

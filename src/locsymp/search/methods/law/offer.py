@@ -55,7 +55,8 @@ def offer(
             else len(version.terms.keys() - shown.exact.keys())
         )
         size = "" if plan.has_neurons else f" of {counted(count, 'term')}"
-        is_evident = version.is_complete or (law.keeps == "friction" and not shown.keeps_volume)
+        has_friction = law.keeps == "friction" and finding.law != "none" and not shown.keeps_volume
+        is_evident = version.is_complete or has_friction
         candidates.offer(name + size, model, OPTIMISER, is_evident=is_evident, finding=finding)
         if task.work.left < 0 and candidates.best:
             break

@@ -258,7 +258,7 @@ class Refinement:
     ) -> tuple[Point, list[Rival]]:
         """The best choice among the point's terms, the planar flows of those, and the `pool`."""
         variables, (known, constants, _), count = self.variables, self.point, self.smoother.count
-        joined, used = planar(variables, known) if self.task.n <= FEW else [], constants_in(known)
+        joined, used = planar(variables, known, pool) if self.task.n <= FEW else [], constants_in(known)
         forced, optional = ([i for i in used if bool(variables.constants[i].complexity) == k] for k in (0, 1))
         own = distinct([*_free(known), *joined])
         terms = distinct([*own, *pool])

@@ -1,7 +1,7 @@
 """Laws that keep volume: by shears, or by planar flows, which are two terms whose divergences cancel."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import combinations
 
 import numpy as np
@@ -37,11 +37,12 @@ def keeping_volume(found: Regression) -> Regression:
     return joined if flows and 1.5 * joined.error < sheared.error else sheared
 
 
-def planar(variables: Variables, terms: Iterable[Term]) -> list[Term]:
-    """Every planar flow that two of the `terms` make."""
+def planar(variables: Variables, terms: Collection[Term], pool: Iterable[Term] = ()) -> list[Term]:
+    """Every planar flow that one of the `terms` makes with another, or with one as simple from the `pool`."""
+    most = max((term.complexity for term in terms if not term.keeps_volume), default=-1)
     values = Values(np, np.random.default_rng(0).uniform(-1, 1, (variables.count, 6)))
     alike: dict[tuple, list[tuple[Term, float]]] = defaultdict(list)
-    for term in terms:
+    for term in distinct([*terms, *(each for each in pool if each.complexity <= most)]):
         if (
             len(term.columns) == 1
             and not term.keeps_volume
@@ -60,5 +61,5 @@ def planar(variables: Variables, terms: Iterable[Term]) -> list[Term]:
         )
         for group in alike.values()
         for (one, a), (two, b) in combinations(group, 2)
-        if one.columns != two.columns
+        if one.columns != two.columns and one in terms
     ]

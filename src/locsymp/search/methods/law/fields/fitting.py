@@ -33,11 +33,11 @@ class Fit:
     pays = PAYS
     most_gain = 1e4  # by growing
 
-    def __init__(self, motion: Motion) -> None:
+    def __init__(self, motion: Motion, constants: np.ndarray) -> None:
         self.task = task = motion.task
         self.columns = motion.velocities or tuple(range(task.n))
-        self.paths = Paths(task, subset(task.train, PAIRS), nodes=NODES)
-        self.held = Paths(task, subset(task.validation, PAIRS), nodes=NODES)
+        self.paths = Paths(task, subset(task.train, PAIRS), (), constants, NODES)
+        self.held = Paths(task, subset(task.validation, PAIRS), (), constants, NODES)
         self.held = self.held.part(_spaced(len(self.held.pairs), HELD))
         self.drift = _drift(motion, self.paths)
         self._weigh(0.0)

@@ -33,8 +33,8 @@ class NoisyFit(Fit):
     is_noisy = True
     most_gain = 3.0  # a larger misfit shows at any size
 
-    def __init__(self, motion: Motion) -> None:
-        super().__init__(motion)
+    def __init__(self, motion: Motion, constants: np.ndarray) -> None:
+        super().__init__(motion, constants)
         record, states, noise = self.task.measured
         rows = record.stretches(VALUES / self.task.n)
         self.record, self.states = record[rows], states[rows]
@@ -106,7 +106,7 @@ class NoisyFit(Fit):
         pairs = DrivenPairs(
             self.states[rows], self.states[rows + 1], record.steps[rows], drive=record.drive[rows]
         )
-        self.paths = paths = Paths(self.task, pairs, nodes=NODES)
+        self.paths = paths = Paths(self.task, pairs, (), self.paths.constants, NODES)
         paths.follow(law, 2)
         middle = paths.states[:, 1:-1].mean(axis=1, keepdims=True)
         rates = paths.rates(law, middle + NUDGE * np.eye(len(middle), n + 1)[..., None])
