@@ -13,6 +13,7 @@ from locsymp.formulas.runner import NUDGE
 
 STALLED = 0.02  # the share of the squares that an iteration must remove, or one of the next two
 MOST_ITERATIONS = 60
+LEAST_ERROR = 1e-12
 
 Evaluation = tuple[np.ndarray, Callable[[], np.ndarray]]  # the residuals, and a function for their Jacobian
 
@@ -22,6 +23,12 @@ def differences(function: Callable[[np.ndarray], np.ndarray], point: np.ndarray)
     known = function(point)
     changes = [function(point + each) - known for each in NUDGE * np.eye(point.shape[-1])]
     return np.stack(changes, axis=-1) / NUDGE if changes else np.zeros((*known.shape, 0))
+
+
+def cauchy_weights(errors: np.ndarray, width: float) -> np.ndarray:
+    """For iteratively reweighted least squares: a row counts less beyond `width` times the median error."""
+    errors = np.nan_to_num(errors, nan=1e30, posinf=1e30)
+    return 1 / (1 + (errors / (width * np.median(errors) + LEAST_ERROR)) ** 2)
 
 
 def least_squares(

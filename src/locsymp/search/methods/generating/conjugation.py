@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from locsymp.estimation.cost import factorising, gauss_newton, layer_of_sines, stepping
-from locsymp.estimation.least_squares import Evaluation, differences, least_squares
+from locsymp.estimation.least_squares import Evaluation, cauchy_weights, differences, least_squares
 from locsymp.estimation.likelihood import ROUNDING
 from locsymp.estimation.random_features import (
     PAYS,
@@ -101,7 +101,7 @@ class Conjugation:
         work, layer, sample = self.task.work, self._layer(size, frequency), self._enough(self.fitted, size)
         factor, blocks = np.zeros((size + 1,) * 2, order="F"), 1 + sample.pairs.starts.size // LEAST_VALUES
         for rows in np.array_split(np.arange(len(sample.pairs)), blocks):
-            design, target = self._rows(layer, replace(sample, pairs=sample.pairs[rows]))
+            design, target = self._rows(layer, sample[rows])
             factor = merged(factor, np.column_stack([design, target]))
             work.spent += factorising(*design.shape)
             yield None
@@ -140,6 +140,10 @@ class Conjugation:
         change = yield from least_squares(projected, np.zeros(count), self.task.work, seconds)
         other = replace(self, outer=self.outer.changed(change)).with_layer(size, layer.frequency)
         return (yield from (other if PAYS * other.error <= self.error else self).denoised())
+
+    def reweighted(self) -> Self:
+        misses = np.linalg.norm(self._misses(self.fitted.pairs)[0], axis=1)
+        return replace(self, fitted=replace(self.fitted, weights=cauchy_weights(misses, 1)))
 
     def with_smoother(self) -> Self:
         return replace(self, fitted=Sample.both(self.task, is_noisy=True)[0].smoothed(self._misses))

@@ -11,6 +11,7 @@ import numpy as np
 from locsymp.estimation.random_features import ENOUGH, GROWTH, PAYS, SMALL_LAYER, WIDER, climbed, most_neurons
 from locsymp.search.methods.generating.conjugation import Conjugation
 from locsymp.search.methods.generating.pieces import FEW, with_density
+from locsymp.search.methods.generating.sample import TURNS
 
 SECONDS = 7.0  # for all the larger layers
 TUNING = 1.0  # seconds, for the outer weights
@@ -51,8 +52,27 @@ def with_noise(best: Conjugation, rival: float) -> Fitting:
     if not noisy.fitted.smoother or not noisy.fitted.smoother.has_noise:
         return best
     noisy = yield from noisy.with_layer(min(best.size, _most(noisy)), best.layer.frequency).denoised()
+    if not noisy.fitted.smoother or not noisy.fitted.smoother.has_noise:
+        return best
     noisy = yield from noisy.tuned(TUNING)
     return (yield from grown(replace(noisy, gain=0.0), rival))
+
+
+def robustly(best: Conjugation) -> Fitting:
+    """Where exact data stall, a part of them may be chaotic or not smooth. That must not spoil the rest."""
+    work, other = best.task.work, best
+    if best.gain < STALLED or best.fitted.smoother or work.left < 0:
+        return best
+    if best.size < SMALL_LAYER <= _most(best):  # the rest can be followed more closely
+        other = best.with_layer(SMALL_LAYER, WIDER * best.layer.frequency)
+    until = min(work.spent + SECONDS / 2, work.allowed)
+    for _ in range(TURNS):
+        other = yield from other.reweighted().with_large_layer(other.size, other.layer.frequency)
+        other = yield from other.tuned(TUNING)
+        best = other if PAYS * other.error < best.error else best
+        if work.spent > until:
+            break
+    return best
 
 
 def _most(model: Conjugation) -> int:

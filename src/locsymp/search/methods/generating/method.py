@@ -3,7 +3,7 @@
 Small layers choose the form J. A density or friction is tried only where the error stalls without them.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -18,6 +18,7 @@ from locsymp.search.methods.generating.growth import (
     first_layer,
     grown,
     has_prospect,
+    robustly,
     with_noise,
 )
 from locsymp.search.methods.generating.pieces import FEW, with_density, with_friction
@@ -65,7 +66,7 @@ def offer_best(
     candidates: Candidates, kind: type[Composition], name: str, first: Conjugation
 ) -> Iterator[None]:
     """The best model around the outer pieces of `first`, with the least freedom that the data need."""
-    task, rival, keeps = candidates.task, candidates.step_error, "symplectic"
+    task, rival = candidates.task, candidates.step_error
     if not has_prospect(first, rival):
         return
     best = yield from grown((yield from first.tuned(TUNING)), rival)
@@ -74,19 +75,13 @@ def offer_best(
     )
     if is_sound and best.gain > STALLED and PAYS * rival < best.step_error < rival / PAYS:
         return  # where neurons stall as a law does, the data allow no better
-    best = yield from with_noise(best, rival)
-    for freedom, freed, most in FREEDOMS:
-        # A map turns too far for the test of volume.
-        is_wanted = candidates.allows(freedom) and (task.is_map or candidates.wants(freedom))
-        is_open = best.gain > STALLED and not best.fitted.leaves_only_noise and task.work.left > 0
-        if (is_asked := getattr(candidates, freedom)) or (is_open and task.n <= most and is_wanted):
-            other = yield from first_layer(replace(best, outer=freed(task, best.outer))).tuned(TUNING)
-            other = yield from grown(other, rival)
-            other = yield from with_noise(other, rival)
-            if is_asked or simplest([best, other]) is other:
-                best, keeps = other, freedom
+    # A wrong structure comes first, as the likelihood may take the misfit of a map for noise.
+    best, keeps = yield from _freed(candidates, best, "symplectic")
+    if (noisy := (yield from with_noise(best, rival))) is not best:
+        best, keeps = yield from _freed(candidates, noisy, keeps)
     best = yield from grown(best, rival, PAYS)
     if best.step_error <= MUCH_BETTER * rival:
+        best = yield from robustly(best)
         model = task.model(kind, *best.plan(task.step if kind is Map else 1.0), keeps)
         yield None
         predictor = Predictor(task, model.network, model.scaling)
@@ -94,3 +89,20 @@ def offer_best(
         name = f"{name}{LABELS[keeps]}, with {best.size:,} neurons"
         finding = Finding(is_complete=is_complete)
         candidates.offer(name, model, "linear least squares", is_evident=task.is_map, finding=finding)
+
+
+def _freed(
+    candidates: Candidates, best: Conjugation, keeps: str
+) -> Generator[None, None, tuple[Conjugation, str]]:
+    """With each freedom beyond what it `keeps` that the user asks for, or that ends a stall."""
+    task = candidates.task
+    for freedom, freed, most in FREEDOMS[list(LABELS).index(keeps) :]:
+        # A map turns too far for the test of volume.
+        is_wanted = candidates.allows(freedom) and (task.is_map or candidates.wants(freedom))
+        is_open = best.gain > STALLED and not best.fitted.leaves_only_noise and task.work.left > 0
+        if (is_asked := getattr(candidates, freedom)) or (is_open and task.n <= most and is_wanted):
+            other = yield from first_layer(replace(best, outer=freed(task, best.outer))).tuned(TUNING)
+            other = yield from grown(other, candidates.step_error)
+            if is_asked or simplest([best, other]) is other:
+                best, keeps = other, freedom
+    return best, keeps

@@ -32,6 +32,11 @@ class Sample:
     pairs: DrivenPairs
     work: Work
     smoother: Smoother | None = None
+    weights: np.ndarray | None = None  # of exact pairs
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        weights = None if self.weights is None else self.weights[rows]
+        return replace(self, pairs=self.pairs[rows], weights=weights)
 
     @classmethod
     def both(cls, task: Task, is_noisy: bool = False) -> tuple[Self, Self]:
@@ -50,10 +55,12 @@ class Sample:
 
     def thinned(self, values: int) -> Self:
         count, n = self.pairs.starts.shape
-        return self if self.smoother else replace(self, pairs=self.pairs[_spaced(count, values // n + 1)])
+        return self if self.smoother else self[_spaced(count, values // n + 1)]
 
     def rows(self, slopes: np.ndarray, misses: np.ndarray) -> Rows:
         """Least squares for the weights by which the ends have the `slopes` (N, n, k)."""
+        if self.weights is not None:
+            slopes, misses = slopes * self.weights[:, None, None], misses * self.weights[:, None]
         if not (smoother := self.smoother):
             return slopes.reshape(misses.size, slopes.shape[2]), misses.ravel()
         self.work.spent += filtering(*slopes.shape)

@@ -12,14 +12,14 @@ from typing import Self
 import numpy as np
 from numpy.polynomial import legendre
 
+from locsymp.estimation.least_squares import cauchy_weights
 from locsymp.estimation.thinning import rows_around
 from locsymp.formulas.formula import Values
 from locsymp.search.task import Columns, DrivenPairs, Task
 from locsymp.search.terms.term import Term, Terms
 
 NEIGHBOURS, NOISY_NEIGHBOURS = 12, 4
-USUAL = 5  # times the median error, beyond which a pair counts less
-LEAST_ERROR = 1e-12
+USUAL = 5  # times the median error, beyond which a pair counts less, as a close encounter must
 
 
 class Paths:
@@ -72,7 +72,7 @@ class Paths:
         return type(self)(self.task, pairs, list(self.given), self.constants)
 
     def weigh_by_accuracy(self) -> None:
-        self.pair_weights = self._robust_weights(self.inaccuracy * self.pairs.steps)
+        self.pair_weights = cauchy_weights(self.inaccuracy * self.pairs.steps, USUAL)
 
     def values(self) -> Values:
         return Values(np, self.states, self.constants)
@@ -135,12 +135,7 @@ class Paths:
             states[:, :, is_better],
             inaccuracy[is_better],
         )
-        self.pair_weights = self._robust_weights(_size(self.errors(terms)[:, None]))
-
-    def _robust_weights(self, errors: np.ndarray) -> np.ndarray:
-        """Cauchy's: a close encounter that the nodes cannot resolve must not decide the law."""
-        errors = np.nan_to_num(errors, nan=1e30, posinf=1e30)
-        return 1 / (1 + (errors / (USUAL * np.median(errors) + LEAST_ERROR)) ** 2)
+        self.pair_weights = cauchy_weights(_size(self.errors(terms)[:, None]), USUAL)
 
     def weighted(self, rows: np.ndarray, target: Columns) -> np.ndarray:
         rows = (

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from locsymp.estimation.subsets import CLOSE
 from locsymp.search.methods.law.estimate import MISFIT_SAMPLES, Estimate
 from locsymp.search.methods.law.refinement import Refinement
 from locsymp.search.methods.law.regression import FINE_SAMPLES, Regression
@@ -82,7 +83,8 @@ def refined(
         return Laws(whole, [whole])
     for samples in CORE_SAMPLES:
         few = yield from refinement.core(pool, samples, with_rivals=True)
-        if (is_close := refinement.difference_to(few) < SLIGHT) or refinement.task.work.left < 0:
+        is_close = refinement.difference_to(few) < SLIGHT or few.score < refinement.score + CLOSE
+        if is_close or refinement.task.work.left < 0:
             break
     if few.score < refinement.score and may_retry and refinement.task.work.left > 0:  # selection was stuck
         yield from few.select(pool)
