@@ -19,7 +19,7 @@ from locsymp.search.task import Task
 SIZE_COUNTS = 0.25  # as a power: ten times the weights must bring a score that is 1.8 times lower
 FREEDOM_COSTS = {"density": 2.0, "friction": 2.0, "nothing": 10.0}
 OBJECTION_COSTS = 10.0
-CLEARLY_BETTER = 1.25
+CLEARLY_BETTER, MUCH_BETTER = 1.25, 2  # as factors of a cost or an error
 PLAIN_CHANGE = 10  # times its error, for a few terms' change of volume to need no other evidence
 ROUNDING = 1e-9  # of a determinant by differences
 LAST_RESORT = 1e30
@@ -89,10 +89,10 @@ class Candidates:
     ) -> Verdict | None:
         """Keep `model` if it is clearly better than the best, or as good and simpler.
 
-        None if it is not allowed. `is_evident` says that the method has seen the data change volume.
+        None if it was not judged. `is_evident` says that the method has seen the data change volume.
         """
         network, predictor = model.network, Predictor(self.task, model.network, model.scaling)
-        if not self.allows(network.keeps):
+        if not self.allows(network.keeps) or self._is_hopeless(predictor):
             return None
         finding = finding or Finding(
             "ambiguous" if isinstance(network, Composition) and network.plan.rates else "none"
@@ -127,6 +127,15 @@ class Candidates:
         if is_best:
             self.best = Candidate(name, model, verdict, cost, optimiser, history or [], list(notes), finding)
         return verdict
+
+    def _is_hopeless(self, predictor: Predictor) -> bool:
+        """Rollouts of neurons are costly, and not worth it if they keep no more and err more in one step."""
+        if predictor.is_sparse or not self.best or self.best.verdict.objection:
+            return False
+        ours, theirs = (
+            FREEDOM_COSTS.get(each.keeps, 1) for each in (predictor.network, self.best.model.network)
+        )
+        return ours >= theirs and predictor.step_error > MUCH_BETTER * self.step_error
 
     def allows(self, keeps: str) -> bool:
         forbidden = {

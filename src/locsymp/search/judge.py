@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from locsymp.estimation.likelihood import NUDGE
-from locsymp.estimation.thinning import rows_around, subset
-from locsymp.search.predictor import Predictor
+from locsymp.estimation.thinning import rows_around
+from locsymp.search.predictor import LOST, Predictor
 from locsymp.search.surfaces import Surfaces, find_surfaces
 from locsymp.search.task import DrivenPairs, Task
 
@@ -25,7 +25,6 @@ PRECISE = 1e-6  # an error that the tether would spoil
 SUSPECT, LONGER = 100, 8  # a drift of so many times the error gets a second look, so many times as long
 CLOSE, MANY_ORBITS = 1e-4, 8
 ESCAPE_COSTS = 10
-LOST = 100.0  # the error of a rollout that blew up
 
 
 class Verdict(NamedTuple):
@@ -131,10 +130,7 @@ class Judge:
         score = math.cbrt(error * self._far_error(predictor, error) * (error + drift)) * (
             ESCAPE_COSTS if escaped else 1
         )
-        errors = np.fmin(
-            np.sqrt(np.mean(predictor.errors(subset(self.task.validation, 500)) ** 2, axis=1)), LOST
-        )
-        return Verdict(score, error, drift, objection, of_noise, float(np.median(errors)))
+        return Verdict(score, error, drift, objection, of_noise, predictor.step_error)
 
     def _validation_errors(self, predictor: Predictor) -> tuple[float, float, float]:
         """The model's, that of not moving, and that which noise in the starts and in the record would

@@ -27,6 +27,7 @@ ROWS_AT_ONCE = 16384
 PAIRS_FOR_NOISE = 3000
 SECONDS = 0.3  # that estimating the noise may cost
 EXACT = 1e-9  # no error below it is worth more weights, or more work
+LOST = 100.0  # the error of a rollout that blew up
 LARGEST_NOISE, LARGEST_IN_A_MAP = 0.5, 0.1  # of the data's spread
 
 
@@ -95,6 +96,12 @@ class Predictor:
     def errors(self, pairs: DrivenPairs) -> np.ndarray:
         parts = (pairs[first : first + ROWS_AT_ONCE] for first in range(0, len(pairs), ROWS_AT_ONCE))
         return np.vstack([self.apart(part.ends, self.step(part)) for part in parts])
+
+    @cached_property
+    def step_error(self) -> float:
+        """Of a typical validation pair."""
+        errors = self.errors(subset(self.task.validation, 500))
+        return float(np.median(np.fmin(np.sqrt(np.mean(errors**2, axis=1)), LOST)))
 
     def losses(self, most: int | None = None) -> list[float]:
         """The paper's, in the user's units, on the training and the validation pairs or about `most` of

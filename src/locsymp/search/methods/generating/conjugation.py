@@ -33,9 +33,9 @@ from locsymp.estimation.random_features import (
 )
 from locsymp.formulas.formula import STEP, Neurons, variable
 from locsymp.formulas.plan import Piece, Plan
-from locsymp.search.judge import LOST
 from locsymp.search.methods.generating.outer import Outer, inverses
 from locsymp.search.methods.generating.sample import NO_ERROR, TURNS, Sample
+from locsymp.search.predictor import LOST
 from locsymp.search.task import DrivenPairs, Task
 
 VALUES_A_NEURON, LEAST_VALUES = 8, 1500  # more exact ones add little to a fit

@@ -9,7 +9,7 @@ from itertools import combinations
 
 from locsymp.estimation.random_features import PAYS
 from locsymp.models.composition import Composition, GeneratingFunction, Map
-from locsymp.search.candidates import Candidates, Finding
+from locsymp.search.candidates import MUCH_BETTER, Candidates, Finding
 from locsymp.search.methods.generating.conjugation import Conjugation
 from locsymp.search.methods.generating.forms import entries_of, jacobians, kept_form, usual_forms
 from locsymp.search.methods.generating.growth import (
@@ -25,7 +25,6 @@ from locsymp.search.methods.generating.pieces import FEW, with_density, with_fri
 from locsymp.search.predictor import Predictor
 from locsymp.search.settings import Settings
 
-MUCH_BETTER = 2  # the factor by which more freedom must lower the error
 FREEDOMS = ("density", with_density, FEW), ("friction", with_friction, 4 * FEW)  # for up to so many variables
 LABELS = {"symplectic": "", "density": " in coordinates of its own", "friction": " with friction"}
 

@@ -129,5 +129,7 @@ def _described(variables: Variables, law: Estimate, rival: Rival) -> str:
 
     if not variables.constants or variables.constants[0].name or not variables.constants[0].start:
         without, added = (", ".join(map(named, each)) for each in rival)
-        return f"{added} in place of {without}" if added else f"one without {without}"
+        if without and added:
+            return f"{added} in place of {without}"
+        return f"one with {added}" if added else f"one without {without}"
     return "one with other terms in its Lagrangian"

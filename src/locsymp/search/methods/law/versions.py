@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from locsymp.estimation.subsets import CLOSE
-from locsymp.search.methods.law.estimate import MISFIT_SAMPLES, Estimate
+from locsymp.search.methods.law.estimate import MISFIT_SAMPLES, Estimate, Rival
 from locsymp.search.methods.law.refinement import Refinement
 from locsymp.search.methods.law.regression import FINE_SAMPLES, Regression
 from locsymp.search.methods.law.volume import keeping_volume
@@ -83,13 +83,19 @@ def refined(
         return Laws(whole, [whole])
     for samples in CORE_SAMPLES:
         few = yield from refinement.core(pool, samples, with_rivals=True)
-        is_close = refinement.difference_to(few) < SLIGHT or few.score < refinement.score + CLOSE
-        if is_close or refinement.task.work.left < 0:
+        is_slight = refinement.difference_to(few) < SLIGHT
+        if (is_close := is_slight or few.score < refinement.score + CLOSE) or refinement.task.work.left < 0:
             break
     if few.score < refinement.score and may_retry and refinement.task.work.left > 0:  # selection was stuck
         yield from few.select(pool)
         return (yield from refined(few, pool, may_retry=False))
     core = few.estimate()
+    if is_close and not is_slight:
+        ours, theirs = few.point.terms, refinement.point.terms
+        rival = Rival(
+            [each for each in ours if each not in theirs], [each for each in theirs if each not in ours]
+        )
+        core = core._replace(rivals=(rival, *core.rivals))
     if whole:
         return Laws(core if is_close and few.size < refinement.size else whole, [whole])
     # A misfit buys slight terms that change volume too. Only the core is evidence for those.

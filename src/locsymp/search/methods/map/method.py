@@ -12,11 +12,11 @@ from locsymp.estimation.random_features import ENOUGH, PAYS, typical
 from locsymp.estimation.thinning import subset
 from locsymp.formulas.plan import Plan
 from locsymp.models.composition import Map
-from locsymp.search.candidates import Candidates
+from locsymp.search.candidates import MUCH_BETTER, Candidates
 from locsymp.search.methods.generating.conjugation import Conjugation
 from locsymp.search.methods.generating.forms import usual_forms
 from locsymp.search.methods.generating.growth import TUNING, first_layer
-from locsymp.search.methods.generating.method import MUCH_BETTER, offer_best, offer_start, simplest
+from locsymp.search.methods.generating.method import offer_best, offer_start, simplest
 from locsymp.search.methods.generating.sample import TURNS, Sample
 from locsymp.search.methods.map.kicks import kicks
 from locsymp.search.methods.map.normal_form import along_angles, around_a_centre

@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from locsymp.estimation.thinning import subset
-from locsymp.search.candidates import Candidates
+from locsymp.search.candidates import MUCH_BETTER, Candidates
 from locsymp.search.methods.neural.problem import MOST_WEIGHTS_FOR_LM, Problem
 from locsymp.search.methods.neural.stages import LONGEST_WITHOUT_KERNELS, RANKING_ROUNDS, Progress, rounds_of
 from locsymp.search.methods.neural.study import Study
@@ -21,7 +21,6 @@ from locsymp.search.settings import Settings
 from locsymp.search.task import Task
 
 SCREENING_SHARE = 0.02  # of all the work allowed: about a second
-MARGIN = 2  # errors that differ by less may both be the noise
 
 
 def propose(candidates: Candidates, settings: Settings) -> Iterator[Snapshot]:
@@ -36,17 +35,16 @@ def propose(candidates: Candidates, settings: Settings) -> Iterator[Snapshot]:
         name = f"{problem.name} with {problem.size:,} weights, as it was after the stage '{progress.stage}'"
         history = progress.history or [[0, *problem.trainee.losses(progress.theta)]]
         optimiser = "Adam" if problem.uses_adam else "Levenberg-Marquardt"
-        candidates.offer(
-            name, problem.trainee.model(progress.theta), optimiser, history, _notes(problem, settings)
-        )
-        candidates.offers -= 1  # the journal counts the networks
+        model, notes = problem.trainee.model(progress.theta), _notes(problem, settings)
+        if candidates.offer(name, model, optimiser, history, notes):
+            candidates.offers -= 1  # the journal counts the networks
 
 
 def _target(candidates: Candidates) -> float:
     """Clearly better than the best. As good will do if that keeps volume too, and fails its checks."""
     best = candidates.best
     is_open = best and best.verdict.objection and best.model.network.preserves_volume
-    return candidates.step_error * (MARGIN if is_open else 1 / MARGIN)
+    return candidates.step_error * (MUCH_BETTER if is_open else 1 / MUCH_BETTER)
 
 
 def _screened_error(task: Task, settings: Settings) -> float:
