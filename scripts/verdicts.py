@@ -19,6 +19,7 @@ from support import heading, row
 import locsymp
 
 FRESH = 16  # trajectories
+PAST = 25  # noisy rows of each, from which its state is estimated
 TOLERANCE = 0.1  # of the data's spread
 HORIZON = 10  # times the time in which the states move by their spread
 CAUSES = {  # and the words by which a warning names each
@@ -212,7 +213,8 @@ class Trial:
             fresh = simulated(case, FRESH, length, rng)
         self.fresh, self.fresh_push = fresh
         self.spread = exact.std(axis=(0, 1))
-        self.start_noise = case.noise * self.spread * rng.standard_normal(self.fresh[0].shape)
+        past = self.fresh[: min(PAST, case.steps)]
+        self.past = past + case.noise * self.spread * rng.standard_normal(past.shape)
         measured = exact + case.noise * self.spread * rng.standard_normal(exact.shape)
         measured.flat[rng.choice(measured.size, case.spikes)] += 5 * self.spread.max()
         self.records = list((np.dstack([measured, push]) if self.has_inputs else measured).swapaxes(0, 1))
@@ -229,12 +231,22 @@ class Trial:
         move = np.sqrt(np.mean((np.diff(self.fresh, axis=0) / self.fresh.std(axis=(0, 1))) ** 2))
         return min(math.ceil(HORIZON / move), len(self.fresh) - 1)
 
-    def steps_followed(self, model: Any, nudges: np.ndarray | float = 0.0) -> float:
+    def steps_followed(self, model: Any, from_estimates: bool = False) -> float:
         """Before the error first exceeds the tolerance; the median over the fresh trajectories."""
-        inputs = self.fresh_push if self.has_inputs else None
+        first = len(self.past) - 1 if from_estimates and self.case.noise else 0
+        truth, starts = self.fresh[first:], self.past[0] if from_estimates else self.fresh[0]
+
+        def inputs(*index: slice | int) -> np.ndarray | None:
+            return self.fresh_push[index] if self.has_inputs else None
+
         with warnings.catch_warnings(action="ignore"):
-            states = model.rollout(self.fresh[0] + nudges, len(self.fresh) - 1, inputs=inputs)
-            errors = np.sqrt(np.mean(((states - self.fresh) / self.spread) ** 2, axis=2))[1:]
+            if first:
+                records = enumerate(self.past.swapaxes(0, 1))
+                starts = np.array(
+                    [model.assimilate(rows, inputs=inputs(slice(first + 1), i)) for i, rows in records]
+                )
+            states = model.rollout(starts, len(truth) - 1, inputs=inputs(slice(first, None)))
+            errors = np.sqrt(np.mean(((states - truth) / self.spread) ** 2, axis=2))[1:]
         return float(np.median(np.logical_and.accumulate(errors <= TOLERANCE).sum(axis=0)))
 
 
@@ -243,7 +255,7 @@ class Outcome(NamedTuple):
     is_good: bool
     said: str  # the cause named, "other" for another warning, or nothing
     trusted_time: float
-    true_time: float  # from starts as noisy as the data, which is how trusted_time is measured
+    true_time: float  # from starts estimated from noisy rows, which is how trusted_time is measured
 
     @classmethod
     def of(cls, trial: Trial, model: Any, messages: list[str]) -> "Outcome":
@@ -253,7 +265,7 @@ class Outcome(NamedTuple):
             trial.steps_followed(model) >= trial.horizon,
             named[0] if named else "other" * bool(messages),
             model.metrics["trusted_time"],
-            trial.steps_followed(model, trial.start_noise) * trial.case.tau,
+            trial.steps_followed(model, from_estimates=True) * trial.case.tau,
         )
 
 

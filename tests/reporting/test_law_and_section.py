@@ -81,7 +81,7 @@ def test_a_run_shows_its_law_and_so_does_its_finished_folder(tmp_path, capsys):
     for _ in range(2):
         assert main([*words, "trainer.threads=1", "logger=none"]) == 0
         printed, page = capsys.readouterr().out, (tmp_path / "run" / "report.html").read_text("utf-8")
-        assert "<b>" not in page and "law, 2 parameters" in printed
+        assert "<b>" not in page and "law, 1 parameter\n" in printed
         assert "d'[red]v'/dt = -4*'<b>x'" in printed and "It conserves:" in printed
         assert "<mtext>&#39;&lt;b&gt;x&#39;</mtext>" in page and 'alt="invariants"' in page
         for text in printed, html.unescape(re.sub("<.*?>", " ", page)):

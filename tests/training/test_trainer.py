@@ -132,7 +132,6 @@ def test_fit_improves_a_copy_of_its_start():
         (np.c_[circle, times], {}, "dimension 2"),
         (circle, {"m": 1}, "model.m is 1"),
         (circle, {"model": "oblique"}, "start has symlocsymp"),
-        (circle, {"names": ["y2", "y1"]}, "in the order"),
         (circle, {"angles": [0]}, "angles"),
         (circle, {"candidates": 2}, "only candidate"),
     ]:

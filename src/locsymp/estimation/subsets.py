@@ -222,7 +222,7 @@ def shortlist(
     design = _normalised(np.nan_to_num(design, posinf=0, neginf=0))[0]
     basis, factor = np.linalg.qr(design[:, :known])
     within, explained = basis.T @ design, target @ basis
-    freed = np.vstack([_normalised(np.linalg.pinv(factor).T)[0].T, np.zeros(known)])
+    freed = np.vstack([_normalised(np.linalg.pinv(factor).T)[0].T, np.zeros(len(factor))])
     a, b, residual = freed @ within, (freed @ explained)[:, None], target - basis @ explained
     lengths = np.maximum(1 - np.sum(within**2, axis=0), 1e-14) + a**2
     gains = ((residual @ design + a * b) ** 2 / lengths - b**2) * len(target) / (residual @ residual + 1e-300)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from locsymp.data.rows import counted
 from locsymp.reporting import law
 from locsymp.reporting.headline import headline
 from locsymp.reporting.meanings import STRUCTURE, meaning
@@ -60,7 +61,7 @@ def _print_results(metrics: dict[str, Any]) -> None:
     sizes = [f"{key}={metrics[key]}" for key in ("K", "m") if metrics.get(key) is not None]
     console.table(
         [
-            ("model", ", ".join([metrics["model"], *sizes, f"{metrics['parameters']} parameters"])),
+            ("model", ", ".join([metrics["model"], *sizes, counted(metrics["parameters"], "parameter")])),
             ("back end", f"{metrics['backend']}, float{metrics['precision']}, {metrics['optimiser']}"),
             *(
                 (name, f"{readable(metrics[name])}: {meaning(name, metrics[name])}")

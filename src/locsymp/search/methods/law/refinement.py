@@ -292,7 +292,7 @@ class Refinement:
         ]
         start, is_wide = [*flows, *range(active - first)], len(pool) > 0 and variables.count <= FEW
         most, trials = min(count // 4, self.most_terms), []
-        for each in map(selection.without, [flows, changing][keeping_volume:]):
+        for each in map(selection.without, [changing] if keeping_volume else [flows, changing]):
             choice = each.best(start, most) if is_wide else each.eliminated([*start, *range(len(listed))])
             is_changing = bool(set(choice.columns) & set(changing))
             trials.append(
