@@ -1,6 +1,7 @@
 """The one place that counts cost: in rough seconds of one core, from counts of operations."""
 
 import math
+import time
 from dataclasses import dataclass
 
 OPERATIONS_A_SECOND = 2e10  # of a factorisation, on one core
@@ -12,10 +13,11 @@ class Work:
 
     allowed: float = math.inf
     spent: float = 0.0
+    deadline: float = math.inf  # on the clock, only if the user set a budget
 
     @property
     def left(self) -> float:
-        return self.allowed - self.spent
+        return min(self.allowed - self.spent, self.deadline - time.perf_counter())
 
 
 def factorising(rows: int, columns: int) -> float:
@@ -58,9 +60,14 @@ def filtering(rows: int, n: int, columns: int, whitened: int = 0) -> float:
     return rows * n * operations / OPERATIONS_A_SECOND + factorising(rows * n, columns)
 
 
-def selecting(columns: int, chosen: int, passes: float) -> float:
-    """Of stepwise selection, after the factorisation."""
-    return 5e-9 * passes * (columns + 100) ** 2 * (chosen + 8)
+def reflecting(rows: int, columns: int) -> float:
+    """Of adding one column to a factorisation, or of dropping one."""
+    return 6e-5 + 1.5e-9 * rows * columns
+
+
+def exchanging(chosen: int, columns: int) -> float:
+    """Of trying each column in place of each chosen one."""
+    return 1e-4 + chosen * columns * (2e-8 + 1e-10 * chosen)
 
 
 def field_of_sines(rows: int, neurons: int) -> float:

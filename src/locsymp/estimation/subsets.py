@@ -14,11 +14,13 @@ import numpy as np
 from scipy.linalg.blas import dger
 from scipy.linalg.lapack import dtrtri
 
+from locsymp.estimation import cost
 from locsymp.estimation.random_features import triangle
 
 INDEPENDENT = 1e-9  # the least share of a column that those chosen must leave unexplained
 PATIENCE = 8  # terms that are added in vain; some pay only together
 EXCHANGES = 12
+SECONDS = 0.5  # of one selection, after which it exchanges no more
 CLOSE = 2 * math.log(10)  # in the criterion: odds of ten to one
 
 
@@ -91,7 +93,9 @@ class Selection:
         samples: float,
         floor: float = 1e-300,
         forced: int = 0,
+        work: cost.Work | None = None,
     ) -> None:
+        self.work, self.spent = work or cost.Work(), 0.0
         sizes = np.sqrt(np.einsum("ij,ij->j", design, design))
         is_finite = np.isfinite(sizes)
         factor = triangle(design if is_finite.all() else np.where(is_finite, design, 0.0), target)
@@ -105,9 +109,12 @@ class Selection:
 
     def best(self, start: Sequence[int], most: int) -> Choice:
         """From `start`, from nothing, and if they explain much more together, from all the columns."""
-        most, starts = min(most, len(self.matrix) - 1), [start, []] if start else [[]]
+        most, starts = min(most, len(self.matrix) - 1), [start, []] if start and self._has_time else [start]
         best = min((self._pruned(self._grown(each, most), most) for each in starts), key=self.cost)
-        if len(self.costs) <= 3 * most or best.squares > 10 * (self.matrix[-1, -1] ** 2 + self.floor):
+        is_promising = len(self.costs) <= 3 * most or best.squares > 10 * (
+            self.matrix[-1, -1] ** 2 + self.floor
+        )
+        if is_promising and self._has_time:
             best = min(best, self.pruned(np.argsort(self.costs, kind="stable").tolist(), most), key=self.cost)
         return best
 
@@ -124,7 +131,7 @@ class Selection:
 
     def rivals(self, start: list[int], most: int) -> list[list[int]]:
         """The choices that do about as well without one of the `most` weakest columns, the best first."""
-        own, found = Factorisation(self.matrix, start), {}
+        own, found = self._factorised(start), {}
         columns, least = own.columns, self.cost(own.choice)
         for place in np.argsort(own.freed(-1) ** 2)[:most] if columns else ():
             other, rest = self.without([columns[place]]), [*columns[:place], *columns[place + 1 :]]
@@ -135,19 +142,32 @@ class Selection:
 
     def pruned(self, start: Sequence[int], most: float = math.inf) -> Choice:
         """The best choice on the way from `start` down to a few columns."""
-        return self._pruned(Factorisation(self.matrix, start), most)
+        return self._pruned(self._factorised(start), most)
 
     def eliminated(self, start: Sequence[int]) -> Choice:
         """Backward elimination alone, while it pays."""
-        state = Factorisation(self.matrix, start)
+        state = self._factorised(start)
         self._eliminate(state, math.inf)
         return state.choice
+
+    @property
+    def _has_time(self) -> bool:
+        return self.spent < SECONDS and self.work.left > 0
+
+    def _spend(self, seconds: float) -> None:
+        self.spent += seconds
+        self.work.spent += seconds
+
+    def _factorised(self, start: Sequence[int]) -> Factorisation:
+        self._spend(len(start) * cost.reflecting(*self.matrix.shape) / 2)
+        return Factorisation(self.matrix, start)
 
     def _pruned(self, state: Factorisation, most: float) -> Choice:
         while (count := len(state.columns)) > most:
             self._eliminate(state, count - max(1, (count - most) // 3))
         best = Factorisation(self.matrix[:, -1:], ()).choice
         while state.columns:
+            self._spend(cost.reflecting(3 * len(state.columns), len(self.costs)))
             losses, costs = state.freed(-1) ** 2, self.costs[state.columns]
             # Exchanges cost more, and pay where dropping begins to hurt.
             if math.log1p(losses.min() / (state.choice.squares + self.floor)) > costs.min() / 2:
@@ -178,7 +198,7 @@ class Selection:
             state.drop(dropped)
 
     def _grown(self, start: Sequence[int], most: int) -> Factorisation:
-        state, in_vain = Factorisation(self.matrix, start), 0
+        state, in_vain = self._factorised(start), 0
         least, squares = self.cost(state.choice) if start else math.inf, state.choice.squares
         while in_vain < PATIENCE and len(state.columns) < most + PATIENCE and squares > self.floor / 10:
             lengths, products = state.left()
@@ -187,12 +207,14 @@ class Selection:
             costs[lengths < (2 * INDEPENDENT) ** 2] = math.inf
             if not (np.isfinite(costs).any() and state.add(int(np.argmin(costs)))):
                 break
-            cost, squares = self.cost(choice := state.choice), choice.squares
-            least, in_vain = min(least, cost), 0 if cost < least else in_vain + 1
+            self._spend(cost.reflecting(*self.matrix.shape))
+            now, squares = self.cost(choice := state.choice), choice.squares
+            least, in_vain = min(least, now), 0 if now < least else in_vain + 1
         return state
 
     def _exchange(self, state: Factorisation) -> None:
-        for _ in range(EXCHANGES):
+        for _ in range(EXCHANGES * self._has_time):
+            self._spend(cost.exchanging(len(state.columns), len(self.costs)))
             (columns, squares), (lengths, products) = state.choice, state.left()
             freed = state.freed(slice(None))
             a, b = freed[:, :-1], freed[:, -1:]

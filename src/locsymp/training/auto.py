@@ -5,6 +5,7 @@ done. The networks, whose blocks are many, find theirs in a journal instead.
 """
 
 import math
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -36,6 +37,10 @@ from locsymp.training.recipe import Recipe
 SECONDS, PAIRS = 36.0, 10_000  # of counted work, for up to so many pairs
 
 
+class _Abandoned(BaseException):
+    """Ends a block at a signal. It is no Exception, so that nothing on the way catches it."""
+
+
 class AutoRecipe(Recipe):
     def __init__(self, config: dict[str, Any], data: Dataset) -> None:
         super().__init__(config, data)
@@ -50,7 +55,7 @@ class AutoRecipe(Recipe):
         self.state["search"] = {"finished": [], "blocks": 0, "logged": 0, "contest": None, "journal": {}}
         self._begun_from: dict[str, Any] | None = None
         self._snapshot: Snapshot | None = None
-        self._to_pass_over = 0
+        self._to_pass_over, self._is_in_block, self._may_abandon = 0, False, False
 
     @cached_property
     def task(self) -> Task:
@@ -78,27 +83,37 @@ class AutoRecipe(Recipe):
                 continue
             if candidates.best and (candidates.is_decided or work.left <= 0):
                 break
-            method = METHODS[name]
+            method, self._may_abandon = METHODS[name], name != NEURAL  # its blocks write to the journal
             yield from reduction.propose(method, settings) if reduction else method(candidates, settings)
+            self._may_abandon = False
             search["finished"].append(name)
             self._store()
             yield None
 
     def advance(self) -> None:
         candidates, state = self.candidates, self.state
-        if state["seconds"] > (self.settings.seconds or math.inf):
-            return self.stop()
-        finished = len(state["search"]["finished"])
+        left = (self.settings.seconds or math.inf) - state["seconds"]
+        self.task.work.deadline, finished = time.perf_counter() + left, len(state["search"]["finished"])
         try:
+            self._is_in_block = True
             for _ in range(self._to_pass_over):
                 next(self._blocks)
             self._to_pass_over, self._snapshot = 0, next(self._blocks)
         except StopIteration:
             return self._finish()
+        except _Abandoned:
+            return self._restore()
+        finally:
+            self._is_in_block = False
         state["search"]["logged"] += self._snapshot.iterations if self._snapshot else 1
         state["search"]["blocks"] += not self._snapshot and finished == len(state["search"]["finished"])
         state["history"] = self._snapshot.history if self._snapshot else candidates.history
         return None
+
+    def interrupt(self) -> None:
+        if self._is_in_block and self._may_abandon:
+            self._may_abandon = False
+            raise _Abandoned
 
     def stop(self) -> None:
         """With no work left, each method hurries to propose what it has."""

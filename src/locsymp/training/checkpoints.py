@@ -3,6 +3,7 @@
 import signal
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -52,8 +53,8 @@ class Safeguard(Checkpoint):
     As a Checkpoint it runs after all other callbacks, and so stores what they made of the epoch.
     """
 
-    def __init__(self, path: Path | None, seconds: float) -> None:
-        self.path, self.seconds = path, seconds
+    def __init__(self, path: Path | None, seconds: float, on_signal: Callable[[], None]) -> None:
+        self.path, self.seconds, self.on_signal = path, seconds, on_signal
         self.saved = time.monotonic()
         self.received: int | None = None
         self.previous_handlers: dict[int, Any] = {}
@@ -88,6 +89,7 @@ class Safeguard(Checkpoint):
 
     def _receive(self, number: int, frame: Any) -> None:
         self.received = number
+        self.on_signal()
 
     def _restore_handlers(self) -> None:
         while self.previous_handlers:

@@ -34,6 +34,9 @@ class Recipe:
     def advance(self) -> None:
         raise NotImplementedError
 
+    def interrupt(self) -> None:
+        """Called in a signal's handler. A recipe whose blocks can be long leaves the present one undone."""
+
     def stop(self) -> None:
         """End now, with the best so far."""
         self.state["done"] = True

@@ -89,7 +89,7 @@ def train(
 
     # First, so that the user's callbacks and the last checkpoint see the final model.
     first = LambdaCallback(on_train_epoch_end=report_progress, on_train_end=lambda *_: module.finish())
-    callbacks = [first, *users, Safeguard(checkpoint, settings["checkpoint_seconds"])]
+    callbacks = [first, *users, Safeguard(checkpoint, settings["checkpoint_seconds"], recipe.interrupt)]
     loggers = [logger] if isinstance(logger, Logger) else logger or []
     torch_threads = 1 if in_blocks else int(settings["threads"] or 1)
     with (

@@ -22,7 +22,6 @@ from locsymp.search.task import Task
 from locsymp.search.terms.term import Term
 from locsymp.search.terms.variables import Constant, Variables
 
-HOPELESS = 0.5  # an error, as a share of a step's move
 NO_LAW_BEATS = 1e-2  # a map with this error, unless the step is short
 
 
@@ -51,7 +50,7 @@ def propose(candidates: Candidates, settings: Settings) -> Iterator[None]:
     core = yield from _laws(candidates, found, may_change)
     if not candidates.best:
         core = yield from _laws(candidates, found, may_change_volume=False)
-    if not task.is_map and found.error < task.n**0.5 * (HOPELESS * task.step + 3 * task.noise.size):
+    if not (task.is_map or found.is_hopeless(task.train)):
         yield from with_neurons(candidates, found, core)
 
 

@@ -42,10 +42,13 @@ def with_neurons(candidates: Candidates, found: Regression, core: Estimate) -> I
     is_mechanical = bool(task.mechanics or found.variables.position_of)
     if is_free and is_mechanical and is_due():
         yield from with_a_field(candidates, found, core)
-    if is_due():
+    may_help = not found.is_hopeless(task.validation)
+    if may_help and is_due():
         yield from beside(keeping_volume(found), keeps_volume=True)
     if is_free and not (is_mechanical or found.keeps_volume) and is_due() and not candidates.rejects_volume:
         yield from with_a_field(candidates, found, core)
+    if not may_help:
+        return
     if not found.keeps_volume and is_due() and (candidates.wants("friction") or not core.keeps_volume):
         yield from beside(found, keeps_volume=True)
     if is_due() and candidates.wants("nothing"):

@@ -257,6 +257,7 @@ class Refinement:
         keeping_volume: bool = False,
     ) -> tuple[Point, list[Rival]]:
         """The best choice among the point's terms, the planar flows of those, and the `pool`."""
+        pool = pool if self.task.work.left > 0 else ()
         variables, (known, constants, _), count = self.variables, self.point, self.smoother.count
         joined, used = planar(variables, known, pool) if self.task.n <= FEW else [], constants_in(known)
         forced, optional = ([i for i in used if bool(variables.constants[i].complexity) == k] for k in (0, 1))
@@ -282,7 +283,13 @@ class Refinement:
         # Errors below those that are known, as of rounding, are no evidence.
         floor = max(count - np.sum(self.smoother.innovations**2), 1e-9) if samples > count else 1e-9
         selection = Selection(
-            design[:, places], target, costs[places[first:]], min(samples, count), floor, first
+            design[:, places],
+            target,
+            costs[places[first:]],
+            min(samples, count),
+            floor,
+            first,
+            self.task.work,
         )
         # Planar flows are for a law that keeps volume as a whole, and the evidence says whether it does.
         one_choice = float(np.diff(penalty(np.arange(2), count, variables.count))[0])
@@ -302,9 +309,6 @@ class Refinement:
                 break
         _, selection, (chosen, _) = min(trials, key=lambda trial: trial[0])
         self.task.work.spent += cost.filtering(len(self.record), self.task.n, len(places), len(columns))
-        self.task.work.spent += cost.selecting(
-            len(places), len(chosen), 8 * (1 + with_rivals) if is_wide else 0.1
-        )
 
         kept = [*range(first), *sorted(places[first + each] for each in chosen)]
         factor, values = triangle(design[:, kept], target), np.zeros(len(columns))

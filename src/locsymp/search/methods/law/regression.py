@@ -23,7 +23,7 @@ from locsymp.search.methods.law.centres import centred
 from locsymp.search.methods.law.estimate import EXACT, WEAKEST, Estimate, rivals_of
 from locsymp.search.methods.law.paths import Paths
 from locsymp.search.methods.law.starts import searched
-from locsymp.search.task import FEW, Columns
+from locsymp.search.task import FEW, Columns, DrivenPairs
 from locsymp.search.terms import dictionary, penalties
 from locsymp.search.terms.declared import Known
 from locsymp.search.terms.request import TIERS, Request
@@ -34,6 +34,7 @@ PAIRS, EXACT_VALUES = 2000, 50_000  # without noise, a few pairs for each term t
 FINE_SAMPLES = 250  # for each column: a term must then remove about 5 % of the squares
 MOST_TERMS = 28  # of a column: a whole quadratic in six variables
 SCREENED = 40  # products, of each degree
+HOPELESS = 0.5  # an error, as a share of a step's move
 LIMITED = 30  # times the squares that errors of the paths may cause
 
 
@@ -82,6 +83,12 @@ class Regression:
     def error(self) -> float:
         """What the terms leave of a typical step."""
         return float(np.median(np.linalg.norm(self.paths.errors(self.terms), axis=0)))
+
+    def is_hopeless(self, pairs: DrivenPairs) -> bool:
+        """Whether the terms leave much of those pairs' moves, beyond noise."""
+        errors = self.paths.along(subset(pairs, 500)).errors(self.terms)
+        allowed = math.sqrt(self.task.n) * (HOPELESS * self.task.step + 3 * self.task.noise.size)
+        return not np.median(np.linalg.norm(errors, axis=0)) < allowed
 
     def search(self, seconds: float) -> Iterator[None]:
         work, until = self.task.work, self.task.work.spent + seconds
@@ -228,7 +235,6 @@ class Regression:
         start = [index for index, term in enumerate(terms) if term in known]
         most = min(MOST_TERMS * len(target), len(moves) // 4)
         choice = selection.best(start, most) if grow else selection.pruned(start)
-        self.task.work.spent += cost.selecting(len(terms), len(choice.columns), 8 if grow else 1)
         weights = selection.weights(choice.columns)[:, None]
         chosen = {terms[index]: each for index, each in zip(choice.columns, weights, strict=True)}
         return Fit(chosen, choice.squares, choice.squares <= exact)
@@ -243,5 +249,6 @@ class Regression:
             len(moves), len(target) * min(samples, math.inf if self.task.noise.size else FINE_SAMPLES)
         )
         self.task.work.spent += cost.factorising(len(moves), len(terms))
+        self.task.work.spent += cost.evaluating(4 * len(terms), paths.states[0].size)
         design, costs = paths.design(slopes + terms, target), penalties(self.variables, terms, len(moves))
-        return Selection(design, moves, costs, samples, floor, len(slopes))
+        return Selection(design, moves, costs, samples, floor, len(slopes), self.task.work)

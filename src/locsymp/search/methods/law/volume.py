@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -22,8 +22,9 @@ def keeping_volume(found: Regression) -> Regression:
         terms += [term for target in targets for term in found.candidates(target) if term.complexity <= most]
     if not targets:
         return found
+    work, may_grow = found.task.work, not found.is_hopeless(found.task.validation)
     joined = found.copy()
-    if flows := planar(found.variables, terms := distinct(terms)):
+    if flows := planar(found.variables, terms := distinct(terms)) if may_grow and work.left > 0 else []:
         joined.fits = {target: fit for target, fit in found.fits.items() if target not in targets}
         joined.fits[joint] = found.chosen(joint, flows + [t for t in terms if t.keeps_volume], grow=True)
         joined.polish()
@@ -31,8 +32,8 @@ def keeping_volume(found: Regression) -> Regression:
         return joined
     sheared = found.copy()
     for target in targets:
-        shears = [term for term in found.candidates(target) if term.keeps_volume]
-        sheared.fits[target] = found.chosen(target, shears, grow=True)
+        pool = found.candidates(target) if may_grow and work.left > 0 else found.fits[target].terms
+        sheared.fits[target] = found.chosen(target, [each for each in pool if each.keeps_volume], grow=True)
     sheared.polish()
     return joined if flows and 1.5 * joined.error < sheared.error else sheared
 
@@ -60,6 +61,8 @@ def planar(variables: Variables, terms: Collection[Term], pool: Iterable[Term] =
             is_planar=True,
         )
         for group in alike.values()
-        for (one, a), (two, b) in combinations(group, 2)
+        for (one, a), (two, b) in islice(
+            combinations(group, 2), 2 * len(group)
+        )  # the first few span them all
         if one.columns != two.columns and one in terms
     ]
