@@ -74,7 +74,7 @@ def test_candidates_that_fail_are_restarted_and_then_warned_of():
     backward = Pairs(data.validation.ends, data.validation.starts, data.validation.steps)
     result = train(config, replace(data, validation=backward))
     assert result.summary["candidates"] == 3 and not result.summary["passed"]
-    assert "failed its checks" in result.warnings[0]
+    assert "hardly better than holding the first state" in result.warnings[0]
 
 
 FRAGILE, POOR = Verdict(1e-5, 1e-9, 1.0, "it leaves"), Verdict(1e-3, 1e-3, 1e-3, None)

@@ -13,11 +13,12 @@ class Work:
 
     allowed: float = math.inf
     spent: float = 0.0
+    reserved: float = 0.0  # for later methods
     deadline: float = math.inf  # on the clock, only if the user set a budget
 
     @property
     def left(self) -> float:
-        return min(self.allowed - self.spent, self.deadline - time.perf_counter())
+        return min(self.allowed - self.spent, self.deadline - time.perf_counter()) - self.reserved
 
 
 def factorising(rows: int, columns: int) -> float:

@@ -54,9 +54,9 @@ def diagnosis(candidates: Candidates, best: Candidate) -> Diagnosis:
         )
     elif finding.cause and finding.law == "none":
         warnings.append(f"The model failed its checks: its rates differ from the data's. {finding.cause}")
-    elif verdict.objection and _may_leave_too(task, predictor, finding.is_complete):
+    elif remark := verdict.remark or (predictor.is_sparse and _are_short(task) and verdict.objection):
         notes.append(
-            f"The model is accurate, but {verdict.objection}. The records are too short to tell whether "
+            f"The model is accurate, but {remark}. The records are too short to tell whether "
             "the true motion does so too."
         )
     elif verdict.objection:
@@ -76,12 +76,12 @@ def diagnosis(candidates: Candidates, best: Candidate) -> Diagnosis:
     law = "none" if warnings else finding.law
     facts: dict[str, Any] = {"passed": not warnings, "law": law, "keeps": model.keeps, "noise": level}
     if level > NOTABLE_NOISE and not faults:
-        remark = (
+        advice = (
             "That is assumed: in lone pairs, a weak unrecorded influence can look the same."
             if predictor.residuals.are_lone
             else "A start from model.assimilate has less of it."
         )
-        notes.append(f"Noise in the data is about {_percent(level)} of their spread. {remark}")
+        notes.append(f"Noise in the data is about {_percent(level)} of their spread. {advice}")
     if isinstance(network := model.network, Composition):
         facts["friction_rate"], sentence = _freedom(candidates, predictor)
         notes += sentence
@@ -120,11 +120,10 @@ def _undue_error(
     return None if error < math.hypot(small, NEAR_NOISE * of_noise) else (error, len(windows.rows))
 
 
-def _may_leave_too(task: Task, predictor: Predictor, is_complete: bool) -> bool:
-    """Many records need not cover where they lead, if they are short or show no error of the model."""
+def _are_short(task: Task) -> bool:
+    """Whether the data are many short trajectories, which need not cover where they lead."""
     runs = len(task.train.runs())
-    are_short = task.train.steps.sum() < runs * LONG_ENOUGH / 2
-    return runs >= MANY and (is_complete or (are_short and predictor.is_sparse))
+    return runs >= MANY and task.train.steps.sum() < runs * LONG_ENOUGH / 2
 
 
 def _percent(share: float) -> str:

@@ -25,6 +25,7 @@ PRECISE = 1e-6  # an error that the tether would spoil
 SUSPECT, LONGER = 100, 8  # a drift of so many times the error gets a second look, so many times as long
 CLOSE, MANY_ORBITS = 1e-4, 8
 ESCAPE_COSTS = 10
+NEAR_NOISE = 2  # times the error that noise would cause, which itself is known only roughly
 
 
 class Verdict(NamedTuple):
@@ -36,6 +37,7 @@ class Verdict(NamedTuple):
     objection: str | None
     of_noise: float = 0.0  # the error that the data's noise would cause by itself
     step_error: float = math.inf  # of a typical step
+    remark: str | None = None  # an objection that the data cannot bear out
 
 
 class Windows(NamedTuple):
@@ -117,20 +119,27 @@ class Judge:
                 escaped, drift, steps = later
         if self._spread_out or (predictor.is_sparse and error < PRECISE):
             escaped = 0  # then the true motion leaves too
-        objection = None
+        objection = remark = None
         if not (is_complete or error < 0.8 * of_holding or error < 1.2 * of_noise):
             objection = (
                 "its rollouts along the validation data are hardly better than holding the first state"
             )
         elif escaped > 1 or drift > LARGEST_DRIFT:
             objection = f"its rollouts leave the data within {steps:,} steps"
+            # Many records need not cover where they lead, and any model of noisy ones errs a little.
+            if (
+                len(self.task.train.runs()) >= MANY_ORBITS
+                and error < NEAR_NOISE * of_noise
+                and not self._surfaces
+            ):
+                objection, remark, escaped = None, objection, 0
         # A costly model gets a shorter run, and must not gain by that.
         drift = min(1.0, drift * max(1, self._wanted_steps / max(steps, 1)))
         # The error counts twice, so that a model that is wrong at once does not win by merely staying put.
         score = math.cbrt(error * self._far_error(predictor, error) * (error + drift)) * (
             ESCAPE_COSTS if escaped else 1
         )
-        return Verdict(score, error, drift, objection, of_noise, predictor.step_error)
+        return Verdict(score, error, drift, objection, of_noise, predictor.step_error, remark)
 
     def _validation_errors(self, predictor: Predictor) -> tuple[float, float, float]:
         """The model's, that of not moving, and that which noise in the starts and in the record would

@@ -77,15 +77,17 @@ class AutoRecipe(Recipe):
         settings, keys = self.settings, ("terms", "equations", "pairs")
         names_columns = settings.methods == (NEURAL,) or any(map(settings.config["model"].get, keys))
         reduction = None if names_columns else Reduction.of(candidates)
-        # A law is cheapest, unless the step is so long that a map is the likelier.
-        for name in sorted(settings.methods, key=lambda name: not (name == "map" and self.task.is_map)):
+        # A law is cheapest. But at a step so long that a map is likelier, that has half the work first.
+        first = "map" if self.task.is_map and len(settings.methods) > 1 else None
+        for name in sorted(settings.methods, key=lambda name: name != first):
             if name in search["finished"] or (reduction and name == NEURAL):
                 continue
             if candidates.best and (candidates.is_decided or work.left <= 0):
                 break
             method, self._may_abandon = METHODS[name], name != NEURAL  # its blocks write to the journal
+            work.reserved = self._allowed / 2 if name == first else 0.0
             yield from reduction.propose(method, settings) if reduction else method(candidates, settings)
-            self._may_abandon = False
+            self._may_abandon, work.reserved = False, 0.0
             search["finished"].append(name)
             self._store()
             yield None
@@ -146,7 +148,8 @@ class AutoRecipe(Recipe):
             self.state["search"] = from_version_1(self.state, self.settings, self.task)
         search, settings = self.state["search"], self.settings
         stored = dict(search["contest"] or {"best": None, "spent": self.task.work.spent})
-        self.task.work.allowed, self.task.work.spent = self._allowed, stored.pop("spent")
+        work = self.task.work
+        work.allowed, work.spent, work.reserved = self._allowed, stored.pop("spent"), 0.0
         best = stored.pop("best") and Candidate.restored(
             search["contest"]["best"], own_module(self.config, self.data)
         )

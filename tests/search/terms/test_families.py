@@ -35,7 +35,7 @@ def assert_law(rates, starts, noise=0.0, **options):
     states = orbits(lambda _, y: rate(y), np.array(starts, float), TIMES)
     measured = np.random.default_rng(0).normal(states, noise * states.std(axis=(0, 1)))
     model = fitted(measured, TIMES, names=list(rates), model="law", **options)
-    assert model.metrics["law"] == "identified"
+    assert model.metrics["law"] == "identified", model.metrics["notes"]
     found = sympy.lambdify([list(rates)], list(model.equations().values()))
     for state in states[:, 7] + states.std(axis=(0, 1)) * (0.3 + box(len(states), len(rates)) / 2):
         assert found(state) == pytest.approx(rate(state), abs=(10 * noise + 1e-7) * np.abs(rate(state)).max())

@@ -35,6 +35,7 @@ class Variables:
         self.task, self.described = task, [*states, *task.drive.variables(task.data.time_name)]
         self.names, offsets, self.scales = map(list, zip(*self.described, strict=True))
         self.count, self.constants, self.signs = len(offsets), list[Constant](), dict[Formula, Formula]()
+        self._probes = np.random.default_rng(0).uniform(-1, 1, (self.count, 6))
         self.closed: set[int] = set()  # the columns whose whole rates the user gave
         self.centres: list[Vector] = []  # of central forces, besides the origin
         self.given = [variable(i) * scale + offsets[i] for i, scale in enumerate(self.scales)]
@@ -73,6 +74,13 @@ class Variables:
         """At some of the training states."""
         pairs = self.task.train.spaced(500)
         return Values(np, np.hstack([pairs.starts, pairs.drive]).T, self.starting_values)(formula)
+
+    def fingerprint(self, formula: Formula) -> tuple[tuple[float, ...], float]:
+        """What formulas that differ only by a factor have in common, and that factor."""
+        values = Values(np, self._probes, np.sqrt(2 + np.arange(len(self.constants))))
+        found = np.nan_to_num(values(formula) * np.ones(6), posinf=0, neginf=0)
+        factor = float(found[np.argmax(np.abs(found))])
+        return tuple(np.round(found / (factor or 1), 8).tolist()), factor
 
     def sign(self, argument: Formula) -> Formula:
         """A steep tanh, which the equations show as the sign."""

@@ -48,11 +48,9 @@ def with_noise(best: Conjugation, rival: float) -> Fitting:
     """Refitted and grown by the likelihood, if noise is a fair part of what it misses."""
     if best.gain < STALLED or best.fitted.smoother or not has_prospect(best, rival):
         return best
-    noisy = best.with_smoother()
-    if not noisy.fitted.smoother or not noisy.fitted.smoother.has_noise:
-        return best
-    noisy = yield from noisy.with_layer(min(best.size, _most(noisy)), best.layer.frequency).denoised()
-    if not noisy.fitted.smoother or not noisy.fitted.smoother.has_noise:
+    if (noisy := best.with_smoother()).fitted.has_noise:
+        noisy = yield from noisy.with_layer(min(best.size, _most(noisy)), best.layer.frequency).denoised()
+    if not noisy.fitted.has_noise:
         return best
     noisy = yield from noisy.tuned(TUNING)
     return (yield from grown(replace(noisy, gain=0.0), rival))

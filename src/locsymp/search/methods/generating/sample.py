@@ -94,6 +94,10 @@ class Sample:
         return replace(self, pairs=pairs, smoother=smoother)
 
     @property
+    def has_noise(self) -> bool:
+        return bool(self.smoother and self.smoother.has_noise)
+
+    @property
     def leaves_only_noise(self) -> bool:
         return self.own_error <= NO_ERROR
 

@@ -41,6 +41,14 @@ def doubts(variables: Variables, law: Estimate, keeps: str) -> list[str]:
     return found
 
 
+def is_mere_series(variables: Variables, law: Estimate) -> bool:
+    """A series whose terms are far larger than the rates, and cancel. Nobody could read a law in those."""
+    pairs = variables.task.train.spaced(500)
+    points, weights = np.hstack([pairs.starts, pairs.drive]), [each[0] for each in law.terms.values()]
+    sizes = np.std(tabulated([term.shapes[0] for term in law.terms], points, law.constants), axis=0)
+    return bool(np.max(sizes * np.abs(weights), initial=0) > COLLINEAR) and _is_series(variables, law)
+
+
 def _is_series(variables: Variables, law: Estimate) -> bool:
     """Its terms are nearly collinear, and the last adds little: they fade into the errors."""
     if law.uncertainty is None:

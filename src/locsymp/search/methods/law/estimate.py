@@ -72,11 +72,14 @@ class Estimate(NamedTuple):
         return self._replace(terms=terms)
 
 
-def rivals_of(terms: list[Term], chosen: list[int], others: list[list[int]]) -> list[Rival]:
-    """A choice that has all the same shapes in each rate, only grouped otherwise, is none."""
+def rivals_of(
+    variables: Variables, terms: list[Term], chosen: list[int], others: list[list[int]]
+) -> list[Rival]:
+    """A choice that has all the same shapes in each rate, only grouped or scaled otherwise, is none."""
 
     def parts(choice: list[int]) -> set[tuple]:
-        return {part for i in choice for part in zip(terms[i].columns, terms[i].shapes, strict=True)}
+        pairs = (pair for i in choice for pair in zip(terms[i].columns, terms[i].shapes, strict=True))
+        return {(column, variables.fingerprint(shape)[0]) for column, shape in pairs}
 
     return [
         Rival([terms[i] for i in chosen if i not in other], [terms[i] for i in other if i not in chosen])

@@ -9,7 +9,7 @@ from locsymp.data.rows import counted
 from locsymp.formulas.formula import Values
 from locsymp.models.composition import Law
 from locsymp.search.candidates import Candidates, Finding
-from locsymp.search.methods.law.doubts import doubts, misfit, with_open_constants
+from locsymp.search.methods.law.doubts import doubts, is_mere_series, misfit, with_open_constants
 from locsymp.search.methods.law.estimate import Estimate
 from locsymp.search.methods.law.splitting import Split
 from locsymp.search.predictor import Predictor
@@ -85,7 +85,7 @@ def _finding(
         return Finding(
             "none", ["No term explains the motion, so there are no equations."], version.is_complete
         )
-    if remainder > LARGEST_REMAINDER:
+    if remainder > LARGEST_REMAINDER or is_mere_series(variables, core):
         return Finding(
             "none", ["No few terms explain the data, so there are no equations."], version.is_complete
         )

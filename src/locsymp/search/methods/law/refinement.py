@@ -26,7 +26,7 @@ from locsymp.search.terms import penalties
 from locsymp.search.terms.term import Term, Terms, constants_in, distinct, slope
 from locsymp.search.terms.variables import Variables
 
-SECONDS = 0.15  # that one iteration may cost, which bounds the rows
+SECONDS, FINAL_SECONDS = 0.15, 4.0  # that one iteration may cost, which bounds the rows
 ITERATIONS = 10
 FALL = 10  # the factor by which the variance of the model's error may fall in an iteration
 DENSE = 120  # terms of the law that the search starts from
@@ -170,7 +170,11 @@ class Refinement:
     def finished(self, pool: Sequence[Term]) -> Generator[None, None, Estimate]:
         """For a complete law: with its rivals, and refitted to as much of the record as it can afford."""
         rivals = self._selected(pool, with_rivals=True)[1] if self.task.n <= FEW else []
-        whole = Refinement(self.variables, Estimate(*self.point[:2], 0.0), seconds=ITERATIONS * SECONDS)
+        whole = Refinement(
+            self.variables,
+            Estimate(*self.point[:2], 0.0),
+            seconds=min(FINAL_SECONDS, self.task.work.left / 6),
+        )
         if len(whole.record) > 1.2 * len(self.record) and self.task.work.left > 0:
             variances, noise = self.variances, self.task.measured[2]
             if self.task.n > FEW:  # its few rows tell each column's noise less well than differences do
@@ -318,7 +322,9 @@ class Refinement:
         found = {term: weights for term, weights in known.items() if term.is_given}
         found |= {columns[each]: values[[each]] for each in kept if each >= len(used)}
         others = selection.rivals(chosen, WEAKEST) if with_rivals and len(chosen) <= 2 * WEAKEST else []
-        return Point(found, moved, smoother.states_after(values - now)), rivals_of(listed, chosen, others)
+        return Point(found, moved, smoother.states_after(values - now)), rivals_of(
+            variables, listed, chosen, others
+        )
 
 
 def _free(terms: Terms) -> list[Term]:

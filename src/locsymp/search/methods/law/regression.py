@@ -173,7 +173,7 @@ class Regression:
                     terms, chosen = self.candidates(target), list(range(len(fit.terms)))
                     selection = self._selection(target, terms, samples)
                     rivals += rivals_of(
-                        terms, chosen, selection.rivals(chosen, 1 + WEAKEST // len(self.fits))
+                        self.variables, terms, chosen, selection.rivals(chosen, 1 + WEAKEST // len(self.fits))
                     )
         return self.law._replace(
             uncertainty=block_diag(*blocks), rivals=tuple(rivals), is_complete=self.is_exact

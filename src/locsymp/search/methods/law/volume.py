@@ -4,9 +4,6 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from itertools import combinations, islice
 
-import numpy as np
-
-from locsymp.formulas.formula import Values
 from locsymp.search.methods.law.regression import Regression
 from locsymp.search.terms.term import Term, constants_in, distinct
 from locsymp.search.terms.variables import Variables
@@ -41,7 +38,6 @@ def keeping_volume(found: Regression) -> Regression:
 def planar(variables: Variables, terms: Collection[Term], pool: Iterable[Term] = ()) -> list[Term]:
     """Every planar flow that one of the `terms` makes with another, or with one as simple from the `pool`."""
     most = max((term.complexity for term in terms if not term.keeps_volume), default=-1)
-    values = Values(np, np.random.default_rng(0).uniform(-1, 1, (variables.count, 6)))
     alike: dict[tuple, list[tuple[Term, float]]] = defaultdict(list)
     for term in distinct([*terms, *(each for each in pool if each.complexity <= most)]):
         if (
@@ -50,9 +46,8 @@ def planar(variables: Variables, terms: Collection[Term], pool: Iterable[Term] =
             and not term.is_given
             and not constants_in([term])
         ):
-            divergence = values(term.divergence) * np.ones(6)
-            if (size := divergence[np.argmax(np.abs(divergence))]) and np.isfinite(size):
-                alike[tuple(np.round(divergence / size, 8).tolist())].append((term, float(size)))
+            divergence, size = variables.fingerprint(term.divergence)
+            alike[divergence] += [(term, size)] if size else []
     return [
         Term(
             one.columns + two.columns,
