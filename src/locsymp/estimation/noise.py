@@ -21,19 +21,8 @@ class Noise(NamedTuple):
 
     @classmethod
     def of(cls, pairs: Pairs) -> Self:
-        unseen = cls(0.0, np.ones(pairs.starts.shape[1]))
-        rows = np.flatnonzero(rows_around(pairs)[1] >= 6)
-        if len(rows) < max(len(pairs) / 4, 20):
-            return unseen
-        rows = rows[:: 1 + len(rows) // 5000]
-        states = np.stack([pairs.starts[rows], *(pairs.ends[rows + ahead] for ahead in range(6))])
-        # The k-th difference multiplies the variance of white noise by C(2k, k), and a signal's by far less.
-        # A glitch is no noise, so the loudest windows count only as loud as the next.
-        squares = (np.mean(np.diff(states, k, axis=0) ** 2, axis=0) / math.comb(2 * k, k) for k in (4, 6))
-        fourth, sixth = (
-            np.minimum(each, LOUD * np.quantile(each, 0.9, axis=0)).mean(axis=0) for each in squares
-        )
-        return cls.with_variances(sixth) if (sixth > WHITE**2 * fourth).all() else unseen
+        fourth, sixth = by_differences(pairs)
+        return cls.with_variances(sixth * (sixth > WHITE**2 * fourth).all())
 
     @classmethod
     def with_variances(cls, variances: np.ndarray) -> Self:
@@ -55,3 +44,20 @@ class Noise(NamedTuple):
                 times = clock[rows + stride - 1] - clock[rows] + pairs.steps[rows]
                 return math.sqrt(max(squares, self.size**2 / 10) / np.mean(times**2))
             stride *= 2
+
+
+def by_differences(pairs: Pairs) -> np.ndarray:
+    """(2, n): upper bounds on the noise's variances from the 4th and the 6th differences; 0 in short records.
+
+    The k-th multiplies the variance of white noise by C(2k, k), and a signal's by far less.
+    """
+    rows = np.flatnonzero(rows_around(pairs)[1] >= 6)
+    if len(rows) < max(len(pairs) / 4, 20):
+        return np.zeros((2, pairs.starts.shape[1]))
+    rows = rows[:: 1 + len(rows) // 5000]
+    states = np.stack([pairs.starts[rows], *(pairs.ends[rows + ahead] for ahead in range(6))])
+    squares = (np.mean(np.diff(states, k, axis=0) ** 2, axis=0) / math.comb(2 * k, k) for k in (4, 6))
+    # A glitch is no noise, so the loudest windows count only as loud as the next.
+    return np.array(
+        [np.minimum(each, LOUD * np.quantile(each, 0.9, axis=0)).mean(axis=0) for each in squares]
+    )

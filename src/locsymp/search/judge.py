@@ -21,6 +21,7 @@ SECONDS = 0.25  # that one kind of rollout may cost
 LOOKS = 200  # at each long rollout
 FAR = 4  # times the reach of the data
 LARGEST_DRIFT = 0.25
+UNSEEN = 0.3  # the share of an error that may be the model's own, though noise could explain it all
 PRECISE = 1e-6  # an error that the tether would spoil
 SUSPECT, LONGER = 100, 8  # a drift of so many times the error gets a second look, so many times as long
 CLOSE, MANY_ORBITS = 1e-4, 8
@@ -136,9 +137,11 @@ class Judge:
         # A costly model gets a shorter run, and must not gain by that.
         drift = min(1.0, drift * max(1, self._wanted_steps / max(steps, 1)))
         # The error counts twice, so that a model that is wrong at once does not win by merely staying put.
-        score = math.cbrt(error * self._far_error(predictor, error) * (error + drift)) * (
-            ESCAPE_COSTS if escaped else 1
+        near, far = (
+            math.sqrt(max(each**2 - of_noise**2, (UNSEEN * each) ** 2))
+            for each in (error, self._far_error(predictor, error))
         )
+        score = math.cbrt(near * far * (near + drift)) * (ESCAPE_COSTS if escaped else 1)
         return Verdict(score, error, drift, objection, of_noise, predictor.step_error, remark)
 
     def _validation_errors(self, predictor: Predictor) -> tuple[float, float, float]:

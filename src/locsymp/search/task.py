@@ -13,7 +13,7 @@ from locsymp.data.coverage import Coverage
 from locsymp.data.dataset import Dataset, Pairs
 from locsymp.data.scaling import Scaling
 from locsymp.estimation.cost import Work
-from locsymp.estimation.noise import Noise
+from locsymp.estimation.noise import Noise, by_differences
 from locsymp.estimation.record import Record
 from locsymp.estimation.splines import splines
 from locsymp.formulas.plan import Plan
@@ -142,6 +142,13 @@ class Task:
         """Among the state's columns and the drive's."""
         return sorted(self.data.angles) + [self.n + self.drive.size - 1] * bool(self.drive.period)
 
+    @cached_property
+    def _most_noise(self) -> np.ndarray:
+        """Also where the motion hides it in some column."""
+        return np.sqrt(
+            self.noise.variances if self.noise.size or self.is_map else by_differences(self.train)[1]
+        )
+
     def is_velocity(self, positions: Sequence[int], velocities: Sequence[int]) -> bool:
         """Whether each of `positions` moves in proportion to its partner among the `velocities`."""
         pairs = self.train
@@ -149,7 +156,7 @@ class Task:
         middles = (pairs.ends + pairs.starts)[:, velocities]
         rates, middles = rates - rates.mean(axis=0), middles - middles.mean(axis=0)
         errors = rates - middles * (np.sum(rates * middles, axis=0) / np.sum(middles**2 + 1e-300, axis=0))
-        of_noise = 2 * self.noise.size * self.noise.shape[list(positions)] / self.step
+        of_noise = 2 * self._most_noise[list(positions)] / self.step
         error, size = (np.median(np.abs(each), axis=0) for each in (errors, rates))
         return bool(
             (np.sum(rates * middles, axis=0) > 0).all()
