@@ -1,12 +1,19 @@
 """Generating functions and maps, on data whose law is in no dictionary."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 
 import locsymp
+from locsymp.data.arrays import dataset_from_arrays
+from locsymp.estimation.least_squares import finished
+from locsymp.search.methods.generating.conjugation import Conjugation
+from locsymp.search.methods.generating.growth import robustly
 from locsymp.search.methods.generating.sample import unwrapped
-from locsymp.search.task import DrivenPairs
+from locsymp.search.methods.map.normal_form import around_a_centre
+from locsymp.search.task import DrivenPairs, Task
 from tests.training.support import box, fitted, iterated, orbits, worst
 
 TIMES = 0.2 * np.arange(31)
@@ -93,3 +100,24 @@ def test_whole_turns_follow_from_neighbouring_states():
     wrapped = np.angle(np.exp(1j * advance))
     pairs = unwrapped(DrivenPairs(starts, starts + wrapped, np.ones(300), drive=np.zeros((300, 0))), [0])
     assert pairs.ends - pairs.starts == pytest.approx(advance)
+
+
+def test_a_noisy_twist_is_learnt_better_than_its_noise_and_stays_symplectic():
+    states = iterated(twisted, [3, 0] + 0.6 * box(24, 2), 60)
+    model = fitted(np.random.default_rng(0).normal(states[:21], 2e-3), tau=1, model="map")
+    assert model.keeps == "symplectic" and model.metrics["passed"]
+    assert np.median(np.abs(model(states[21:, :-1], 1) - states[21:, 1:])) < 3e-4
+
+
+def test_orbits_across_a_tear_in_the_map_do_not_spoil_the_others():
+    def torn(x, y):
+        squares = x**2 + y**2
+        z = (x + 1j * y) * np.exp(1j * (1 + squares + 0.02 * (np.abs(squares - 0.8) < 0.04)))
+        return z.real, z.imag
+
+    states = iterated(torn, np.linspace(0.1, 1.1, 41)[:, None] * [1, 0], 30)
+    task = Task(dataset_from_arrays(list(states[::2]), tau=1, outliers="keep"))
+    plain = Conjugation.of(task)
+    [outer] = finished(around_a_centre(task, plain.fitted.pairs, []))
+    stalled = replace(finished(replace(plain, outer=outer).with_layer(200, 1.0).tuned(1.0)), gain=1.0)
+    assert finished(robustly(stalled)).step_error < stalled.step_error / 3

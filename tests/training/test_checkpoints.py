@@ -20,7 +20,8 @@ RUNS = {
     "paper": "recipe=paper model.m=4 recipe.epochs=300",
     "auto": "model=symlocsymp model.m=4 data.noise=1e-3 recipe.fit.iterations=105 recipe.restarts=0 "
     "recipe.smooth.iterations=3 recipe.tether.horizons=[16,32] recipe.tether.iterations=2",
-    "search": "system=pendulum data.noise=1e-3 data.N=80 data.M=20 model.friction=true model.density=true",
+    "search": "system=pendulum data.noise=1e-3 model=generating data.N=80 data.M=20 "
+    "model.friction=true model.density=true",
     "standard": "recipe=standard model=custom model._target_=tests.training.own.Net +model.dropout=0.1 "
     "recipe.batch_size=50 trainer.max_epochs=16 recipe.scheduler._target_=torch.optim.lr_scheduler.StepLR "
     "+recipe.scheduler.step_size=7",

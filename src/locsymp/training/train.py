@@ -84,7 +84,7 @@ def train(
     in_blocks = isinstance(module, BlockModule)
 
     def report_progress(*_: Any) -> None:
-        if on_progress and recipe.state["history"]:
+        if on_progress and (in_blocks or recipe.state["history"]):
             on_progress(recipe.fraction_done, recipe.current_losses[0])
 
     # First, so that the user's callbacks and the last checkpoint see the final model.

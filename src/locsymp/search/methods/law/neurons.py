@@ -21,7 +21,7 @@ SECONDS = 12  # for one kind of neurons
 
 
 def with_neurons(candidates: Candidates, found: Regression, core: Estimate) -> Iterator[None]:
-    """Beside the few terms of a law: first neurons that keep volume, and if the data reject it, any."""
+    """First a field; then, beside a law's terms, neurons that keep volume, and if the data reject it, any."""
     task, work, splitter = candidates.task, candidates.task.work, partial(split, found.variables)
 
     def is_due() -> bool:
@@ -40,10 +40,11 @@ def with_neurons(candidates: Candidates, found: Regression, core: Estimate) -> I
 
     is_free = not (found.known.terms or found.known.closed or candidates.friction or candidates.density)
     is_mechanical = bool(task.mechanics or found.variables.position_of)
+    before, may_help = candidates.best, not found.is_hopeless(task.validation)
     if is_free and is_mechanical and is_due():
         yield from with_a_field(candidates, found, core)
-    may_help = not found.is_hopeless(task.validation)
-    if may_help and is_due():
+    # Between bodies, neurons for each rate add nothing to a field that ties them.
+    if may_help and is_due() and not (found.variables.position_of and candidates.best is not before):
         yield from beside(keeping_volume(found), keeps_volume=True)
     if is_free and not (is_mechanical or found.keeps_volume) and is_due() and not candidates.rejects_volume:
         yield from with_a_field(candidates, found, core)

@@ -16,21 +16,10 @@ from locsymp.search.task import Columns, Task
 from locsymp.search.terms.term import Term, constants_in
 from locsymp.search.terms.variables import Variables
 
-COMPOSITIONS = [
-    (4, 1),
-    (6, 1),
-    (8, 1),
-    (8, 2),
-    (8, 3),
-    (8, 4),
-    (8, 6),
-    (8, 8),
-    (8, 12),
-    (8, 16),
-]  # order, substeps
+COMPOSITIONS = [(4, 1), (6, 1), *((8, each) for each in (1, 2, 3, 4, 6, 8, 12, 16))]  # order, substeps
 NEGLIGIBLE = 1e-3  # of the law's own error; splitting errs the same way at every step, so adds up faster
 ROUNDING = 3e-14
-SLOWEST_STEP = 5e-5  # seconds
+SLOW_STEP, SLOWEST_STEP = 2.5e-5, 2e-4  # seconds
 
 
 class Split(NamedTuple):
@@ -206,6 +195,7 @@ def composition_for(task: Task, plan: Plan, theta: np.ndarray, error: float) -> 
         changes += np.isnan(coarse).sum() > np.isnan(fine).sum()  # shorter steps would converge
         bound = max(NEGLIGIBLE * error, ROUNDING)
         is_precise = np.median(changes) < bound and np.quantile(changes, 0.98) < 100 * bound
-        if is_precise or (both[0].step_seconds > SLOWEST_STEP / 2 and np.median(changes) < error):
+        will_do = np.median(changes) < error or task.work.left < 0
+        if is_precise or both[0].step_seconds > (SLOW_STEP if will_do else SLOWEST_STEP):
             break
     return both[0].plan

@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from locsymp.estimation import cost
+from locsymp.estimation.least_squares import cauchy_weights
 from locsymp.estimation.random_features import (
     NEAR,
     PAYS,
@@ -40,7 +41,7 @@ class Fit:
         self.held = Paths(task, subset(task.validation, PAIRS), (), constants, NODES)
         self.held = self.held.part(_spaced(len(self.held.pairs), HELD))
         self.drift = _drift(motion, self.paths)
-        self._weigh(0.0)
+        self._weigh(self.paths.inaccuracy * self.paths.pairs.steps)
 
     def rows(self, size: int) -> int:
         return min(len(self.columns) * len(self.paths.pairs), max(ROWS * size, len(self.columns) * HELD))
@@ -78,12 +79,12 @@ class Fit:
                 paths.follow(best.about, 3)
                 self.task.work.spent += 4 * cost.layer_of_sines(paths.states[0].size, len(best.weights))
                 yield None
-        self._weigh(best.error)
+        self.task.work.spent += cost.layer_of_sines(self.paths.states[0].size, len(best.weights))
+        self._weigh(np.linalg.norm(self.paths.errors(best.about)[list(self.columns)], axis=0))
 
-    def _weigh(self, error: float) -> None:
-        """A pair counts less if its path errs by more than the law does, as in a close encounter."""
-        errors = self.paths.inaccuracy * self.paths.pairs.steps
-        self.paths.pair_weights = 1 / np.hypot(1, errors / (USUAL * max(error, np.median(errors)) + 1e-300))
+    def _weigh(self, errors: np.ndarray) -> None:
+        """A pair counts less if it errs by far more than most, as in a close encounter."""
+        self.paths.pair_weights = np.sqrt(cauchy_weights(errors, USUAL))
         self.held.pair_weights = np.ones(len(self.held.pairs))
 
     def _rows(self, paths: Paths, terms: list[Term]) -> Rows:
