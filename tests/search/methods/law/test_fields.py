@@ -89,7 +89,9 @@ def test_a_magnetic_field_keeps_the_speed_and_inverts():
     assert np.linalg.det(slopes(model, start)) == pytest.approx(1, abs=1e-10)
 
 
-def test_stream_functions_hold_rates_that_depend_on_their_own_variables():
+def test_stream_functions_hold_rates_that_depend_on_their_own_variables(monkeypatch):
+    monkeypatch.setattr("locsymp.search.methods.law.neurons.SECONDS", 3)
+
     def rate(_, y):
         return np.cross(y, [0.6, 0.3, 1]) / np.sqrt(1 + y @ y)
 

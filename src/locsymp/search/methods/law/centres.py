@@ -79,7 +79,7 @@ def centred(
     # A body at the origin that is not round pulls much as two centres do.
     shaped = linear + pulls(None, POWERS) + list(multipoles.terms(Request(variables, target, 2, (), 0)))
     none = best([trial(each, 0, at()) for each in (list(fits[target].terms), shaped)])
-    trials = []
+    trials: list[_Trial] = []
     for terms in pulls(centres[0]), linear + pulls(centres[0], POWERS):
         yield None
         trials.append(trial(terms, 1, at(guess if is_central or not trials else mean)))
