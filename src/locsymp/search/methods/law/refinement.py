@@ -98,7 +98,11 @@ class Refinement:
         given = {term: weights for term, weights in self.point.terms.items() if term.is_given}
         simplest = sorted(terms, key=lambda term: term.complexity)[:DENSE]
         self.point = self.point._replace(terms=given | dict.fromkeys(simplest, np.zeros(1)))
-        for least in self.variances.process / FALL ** np.arange(3)[:, None]:
+        floors = self.variances.process / FALL ** np.arange(3)[:, None]
+        # About a law of zeros the likelihood promises too much, so the first step is taken whatever follows.
+        yield from self.converge(iterations=1, floor=floors[0], ridge=PRIOR**-2)
+        self.point = self._moved()
+        for least in floors:
             yield from self.converge(iterations=3, floor=least, ridge=PRIOR**-2)
 
     def select(self, pool: Sequence[Term]) -> Iterator[None]:
@@ -201,9 +205,11 @@ class Refinement:
         return Estimate(terms, constants, self._error, whole, tuple(self.rivals), is_complete)
 
     def difference_to(self, other: Self) -> float:
-        """The largest share by which a rate differs."""
+        """The largest share by which a rate differs; or by which the `other` follows the records worse."""
         ours, theirs = (Field(*each.point[:2], self.task.n)(self.steps.points[0]) for each in (self, other))
-        return float(np.max(np.linalg.norm(ours - theirs, axis=1) / (np.linalg.norm(ours, axis=1) + 1e-300)))
+        of_rates = np.linalg.norm(ours - theirs, axis=1) / (np.linalg.norm(ours, axis=1) + 1e-300)
+        own, others = (math.sqrt(each._strict().variances.absolute.max()) for each in (self, other))
+        return max(*of_rates.tolist(), others - 2 * own)
 
     def _strict(self) -> Self:
         """With no error of its own, and the same noise in every column, as rollouts are judged."""
