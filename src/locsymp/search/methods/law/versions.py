@@ -83,21 +83,23 @@ def refined(
         return Laws(whole, [whole])
     for samples in CORE_SAMPLES:
         few = yield from refinement.core(pool, samples, with_rivals=True)
-        is_slight = refinement.difference_to(few) < SLIGHT
-        if (is_close := is_slight or few.score < refinement.score + CLOSE) or refinement.task.work.left < 0:
+        is_slight, is_alike = refinement.difference_to(few) < SLIGHT, few.score < refinement.score + CLOSE
+        if (is_close := is_slight or is_alike) or refinement.task.work.left < 0:
             break
     if few.score < refinement.score and may_retry and refinement.task.work.left > 0:  # selection was stuck
         yield from few.select(pool)
         return (yield from refined(few, pool, may_retry=False))
+    ours, theirs = few.point.terms, refinement.point.terms
+    rival = Rival(
+        [each for each in ours if each not in theirs], [each for each in theirs if each not in ours]
+    )
+    if whole and is_alike and few.size < refinement.size and few.is_complete:
+        return Laws(core := few.estimate(is_complete=True)._replace(rivals=(rival,)), [core])
     core = few.estimate()
-    if is_close and not is_slight:
-        ours, theirs = few.point.terms, refinement.point.terms
-        rival = Rival(
-            [each for each in ours if each not in theirs], [each for each in theirs if each not in ours]
-        )
+    if whole:  # one slight term is a term, and several are a series for a remainder
+        return Laws(core if is_close and few.size + 1 < refinement.size else whole, [whole])
+    if is_alike and not is_slight:
         core = core._replace(rivals=(rival, *core.rivals))
-    if whole:
-        return Laws(core if is_close and few.size < refinement.size else whole, [whole])
     # A misfit buys slight terms that change volume too. Only the core is evidence for those.
     more = yield from refinement.core(pool, FINE_SAMPLES, keeping_volume=is_close and core.keeps_volume)
     if more.size == few.size or refinement.task.work.left < 0:
