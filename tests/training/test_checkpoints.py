@@ -10,6 +10,7 @@ import torch
 
 from locsymp import InputError
 from locsymp.errors import Interrupted
+from locsymp.search.methods import METHODS
 from locsymp.training import checkpoints
 from locsymp.training.train import train
 from tests.networks.support import flat
@@ -60,6 +61,15 @@ def test_stored_checkpoints_still_resume(version, recipe, tmp_path):
     assert result.history["train_loss"][0] == expected["first_loss"]
     assert result.summary["train_loss"] == pytest.approx(expected["train_loss"], rel=0.3)
     assert result.summary["train_seconds"] > 1000  # the stored clock, which a fresh start would lose
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_stored_search_gives_its_law_without_searching_again(version, tmp_path, monkeypatch):
+    shutil.copy(STORED / f"format_{version}" / "law.ckpt", tmp_path / "checkpoint.ckpt")
+    monkeypatch.setitem(METHODS, "law", None)
+    config, _, data = prepare("system=pendulum", "data.N=60", "data.M=20", "model=law")
+    result = train(config, data, tmp_path)
+    assert result.summary["val_loss"] < 1e-18 and "sin" in str(result.model.equations())
 
 
 def test_a_checkpoint_from_the_tether_stage_resumes_on_the_other_back_end(tmp_path):

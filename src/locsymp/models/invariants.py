@@ -26,6 +26,7 @@ CHANCE = 1e-4  # that the test refuses a true invariant, if the uncertainty is r
 MOST_SHAPES = 800  # the work grows as their cube
 FAR = 12  # spreads; monomials about an origin further from the data would be nearly equal
 DIRECTIONS = 4  # at each state; a single one is now and then nearly across a gradient
+TRIES = 6  # of the likeliest further invariants; a very uncertain law suggests hundreds
 ITERATIONS = 12  # most take 4
 PENALTY = 30  # how many standard errors the weights may move to remove a drift, in one iteration
 
@@ -180,7 +181,9 @@ class _Problem:
         for _ in self.basis:  # each round adds one at least
             _, sizes, vectors = np.linalg.svd(_triangle(law.drift))
             kept, others = vectors[sizes < KEPT].T, vectors[sizes >= KEPT].T / sizes[sizes >= KEPT]
-            tries = (self._keeping(law, np.c_[kept, each], rank) for each in self._candidates(law, others))
+            tries = (
+                self._keeping(law, np.c_[kept, each], rank) for each in self._candidates(law, others)[:TRIES]
+            )
             if not (found := next(filter(None, tries), None)):
                 break
             law, rank = found

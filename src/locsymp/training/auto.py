@@ -52,7 +52,7 @@ class AutoRecipe(Recipe):
             self.settings = replace(self.settings, backend=checked_backend(self.settings.config, first.data))
         self._allowed = self.settings.seconds or SECONDS * math.sqrt(max(1, len(data.train) / PAIRS))
         self._first.work.allowed = self._allowed
-        self.state["search"] = {"finished": [], "blocks": 0, "logged": 0, "contest": None, "journal": {}}
+        self.state["search"] = {"finished": [], "blocks": 0, "logged": 0, "candidates": None, "journal": {}}
         self._begun_from: dict[str, Any] | None = None
         self._snapshot: Snapshot | None = None
         self._to_pass_over, self._is_in_block, self._may_abandon = 0, False, False
@@ -138,7 +138,7 @@ class AutoRecipe(Recipe):
             "history": candidates.history,
         }
         self.state["search"] |= {
-            "contest": stored
+            "candidates": stored
             | {"spent": self.task.work.spent, "error_with_volume": candidates.error_with_volume},
             "blocks": 0,
         }
@@ -147,11 +147,13 @@ class AutoRecipe(Recipe):
         if "search" not in self.state:
             self.state["search"] = from_version_1(self.state, self.settings, self.task)
         search, settings = self.state["search"], self.settings
-        stored = dict(search["contest"] or {"best": None, "spent": self.task.work.spent})
+        if "contest" in search:  # its name in version 3
+            search["candidates"] = search.pop("contest")
+        stored = dict(search["candidates"] or {"best": None, "spent": self.task.work.spent})
         work = self.task.work
         work.allowed, work.spent, work.reserved = self._allowed, stored.pop("spent"), 0.0
         best = stored.pop("best") and Candidate.restored(
-            search["contest"]["best"], own_module(self.config, self.data)
+            search["candidates"]["best"], own_module(self.config, self.data)
         )
         self._candidates = Candidates(self.task, settings.friction, settings.density, best, **stored)
         self.settings = replace(settings, journal=search["journal"])

@@ -15,7 +15,7 @@ from lightning.pytorch.plugins import TorchCheckpointIO
 from locsymp.atomic import replacing
 from locsymp.errors import InputError, Interrupted
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def read_checkpoint(path: Any) -> dict[str, Any]:

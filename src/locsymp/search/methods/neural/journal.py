@@ -37,6 +37,6 @@ def from_version_1(state: dict[str, Any], settings: Settings, task: Task) -> dic
         "finished": finished,
         "blocks": 0,
         "logged": state["iterations"],
-        "contest": None,
+        "candidates": None,
         "journal": journal,
     }
