@@ -73,6 +73,8 @@ def best_ridge(factor: np.ndarray, checked: Rows, work: Work, free: int = 0, nea
     weights = np.vstack([spared, weights])
     errors = np.nan_to_num(typical(held @ weights - held_target[:, None]), nan=math.inf)
     errors[cancels] = math.inf
+    if near and cancels.all():
+        return best_ridge(factor, checked, work, free, near * 10**NEAR if near < RIDGES[NEAR] else 0.0)
     best = int(np.argmin(errors))
     return Solution(weights[:, best], float(errors[best]), None, ridges[best])
 

@@ -118,7 +118,7 @@ class Runner:
             * (10 + sum(map(_operations, in_order(piece.moves))))
             for piece in self.plan.all_pieces
         ]
-        return 5e-11 * sum(costs[turn[0]] for turn in self.plan.turns())
+        return 5e-11 * (1 + sum(costs[turn[0]] for turn in self.plan.turns()))
 
 
 def _operations(formula: Formula) -> float:

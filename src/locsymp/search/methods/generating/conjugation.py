@@ -86,8 +86,6 @@ class Conjugation:
         return replace(self, solution=self.solve(size, frequency))
 
     def solve(self, size: int, frequency: np.ndarray | float) -> Solution:
-        if self.task.work.left < 0 and size == self.size and math.isfinite(self.error):
-            return self.solution
         layer = self._layer(size, frequency)
         if self.fitted.smoother:
             return likeliest(self._rows(layer, self.fitted), self.task.work)._replace(about=layer)

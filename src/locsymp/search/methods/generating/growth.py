@@ -8,7 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from locsymp.estimation.random_features import ENOUGH, GROWTH, PAYS, SMALL_LAYER, WIDER, climbed, most_neurons
+from locsymp.estimation.random_features import (
+    ENOUGH,
+    GROWTH,
+    PAYS,
+    SMALL_LAYER,
+    WIDER,
+    Solution,
+    climbed,
+    most_neurons,
+)
 from locsymp.search.methods.generating.conjugation import Conjugation
 from locsymp.search.methods.generating.pieces import FEW, with_density
 from locsymp.search.methods.generating.sample import TURNS
@@ -53,7 +62,8 @@ def with_noise(best: Conjugation, rival: float) -> Fitting:
     if not noisy.fitted.has_noise:
         return best
     noisy = yield from noisy.tuned(TUNING)
-    return (yield from grown(replace(noisy, gain=0.0), rival))
+    noisy = yield from grown(replace(noisy, gain=0.0), rival)
+    return noisy if STALLED * noisy.step_error < best.step_error else best  # it may have had too little work
 
 
 def robustly(best: Conjugation) -> Fitting:
@@ -85,6 +95,10 @@ def _larger(small: Conjugation, size: int) -> Fitting:
         other = yield from _with_frequency(small.with_layer(size, frequency), 1.0, WIDER)
     else:
         other = yield from small.with_large_layer(size, frequency * WIDER**0.5)
+        if other.error > STALLED * small.error and not other.fitted.smoother and 2 * size <= _most(other):
+            # Wide neurons stall where their weights would cancel too much.
+            narrow = yield from small.with_large_layer(size, frequency * GROWTH)
+            other = min(other, narrow, key=lambda each: each.error)
     other = yield from other.denoised()
     if other.error > STALLED * small.error:  # the outer pieces are only as good as the layer that tuned them
         other = yield from other.tuned(TUNING)
@@ -98,10 +112,9 @@ def _larger(small: Conjugation, size: int) -> Fitting:
 
 
 def _with_frequency(start: Conjugation, along: np.ndarray | float, factor: float, pays: float = 1) -> Fitting:
-    found = yield from climbed(
-        lambda each: start.solve(start.size, start.layer.frequency * each**along),
-        start.solution,
-        factor,
-        pays,
-    )
+    def solved(each: float) -> Solution:
+        is_due = start.task.work.left > 0
+        return start.solve(start.size, start.layer.frequency * each**along) if is_due else start.solution
+
+    found = yield from climbed(solved, start.solution, factor, pays)
     return replace(start, solution=found[1])

@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-from locsymp.estimation.random_features import PAYS
+from locsymp.estimation.random_features import PAYS, SMALL_LAYER
 from locsymp.models.composition import Composition, GeneratingFunction, Map
 from locsymp.search.candidates import MUCH_BETTER, Candidates, Finding
 from locsymp.search.methods.generating.conjugation import Conjugation
@@ -25,7 +25,10 @@ from locsymp.search.methods.generating.pieces import FEW, with_density, with_fri
 from locsymp.search.predictor import Predictor
 from locsymp.search.settings import Settings
 
-FREEDOMS = ("density", with_density, FEW), ("friction", with_friction, 4 * FEW)  # for up to so many variables
+FREEDOMS = (  # each with the parts of the outer pieces that it changes, and for up to how many variables
+    ("density", with_density, ("frame", "degree"), FEW),
+    ("friction", with_friction, ("before", "after"), 4 * FEW),
+)
 LABELS = {"symplectic": "", "density": " in coordinates of its own", "friction": " with friction"}
 
 
@@ -95,13 +98,21 @@ def _freed(
 ) -> Generator[None, None, tuple[Conjugation, str]]:
     """With each freedom beyond what it `keeps` that the user asks for, or that ends a stall."""
     task = candidates.task
-    for freedom, freed, most in FREEDOMS[list(LABELS).index(keeps) :]:
+    for freedom, freed, parts, most in FREEDOMS[list(LABELS).index(keeps) :]:
         # A map turns too far for the test of volume.
         is_wanted = candidates.allows(freedom) and (task.is_map or candidates.wants(freedom))
         is_open = best.gain > STALLED and not best.fitted.leaves_only_noise and task.work.left > 0
         if (is_asked := getattr(candidates, freedom)) or (is_open and task.n <= most and is_wanted):
             other = yield from first_layer(replace(best, outer=freed(task, best.outer))).tuned(TUNING)
             other = yield from grown(other, candidates.step_error)
+            has_time = task.work.left > 0 or other.size <= SMALL_LAYER
+            if not is_asked and simplest([best, other]) is other and has_time:
+                # The gain may be that of tuning anew, so the freedom is taken out again.
+                nested = replace(
+                    other, outer=replace(other.outer, **{key: getattr(best.outer, key) for key in parts})
+                )
+                nested = yield from nested.with_layer(other.size, other.layer.frequency).tuned(TUNING)
+                best = min(best, nested, key=lambda each: each.error)
             if is_asked or simplest([best, other]) is other:
                 best, keeps = other, freedom
     return best, keeps

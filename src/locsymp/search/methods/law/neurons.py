@@ -39,17 +39,14 @@ def with_neurons(candidates: Candidates, found: Regression, core: Estimate) -> I
             offer(candidates, "a law with neurons for its remainder", law.variables, splitter, shown, [whole])
 
     is_free = not (found.known.terms or found.known.closed or candidates.friction or candidates.density)
-    is_mechanical = bool(task.mechanics or found.variables.position_of)
-    before, may_help = candidates.best, not found.is_hopeless(task.validation)
-    if is_free and is_mechanical and is_due():
+    is_mechanical, before = bool(task.mechanics or found.variables.position_of), candidates.best
+    if is_free and is_due() and (is_mechanical or not candidates.rejects_volume):
         yield from with_a_field(candidates, found, core)
-    # Between bodies, neurons for each rate add nothing to a field that ties them.
-    if may_help and is_due() and not (found.variables.position_of and candidates.best is not before):
-        yield from beside(keeping_volume(found), keeps_volume=True)
-    if is_free and not (is_mechanical or found.keeps_volume) and is_due() and not candidates.rejects_volume:
-        yield from with_a_field(candidates, found, core)
-    if not may_help:
+    if found.is_hopeless(task.validation):
         return
+    # Between bodies, neurons for each rate add nothing to a field that ties them.
+    if is_due() and not (found.variables.position_of and candidates.best is not before):
+        yield from beside(keeping_volume(found), keeps_volume=True)
     if not found.keeps_volume and is_due() and (candidates.wants("friction") or not core.keeps_volume):
         yield from beside(found, keeps_volume=True)
     if is_due() and candidates.wants("nothing"):

@@ -19,9 +19,9 @@ def forms(motion: Motion) -> Iterator[Form]:
 
     def layers(size: int, frequency: float) -> list[Term]:
         terms = []
-        for a, b in pairwise([*range(task.n), 0]):
+        for a, b in pairwise(range(task.n)):
             frequencies, phases = random_layer(
-                size // task.n, len(arguments), frequency, task.seed + a, task.periodic
+                size // (task.n - 1), len(arguments), frequency, task.seed + a, task.periodic
             )
             waves = Waves.of(arguments, frequencies, phases, frequencies[:, [b, a]] * [1, -1])
             terms.append(Term((a, b), (ONE, ONE), is_planar=True, waves=waves))
