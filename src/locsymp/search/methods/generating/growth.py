@@ -100,8 +100,10 @@ def _larger(small: Conjugation, size: int) -> Fitting:
             narrow = yield from small.with_large_layer(size, frequency * GROWTH)
             other = min(other, narrow, key=lambda each: each.error)
     other = yield from other.denoised()
-    if other.error > STALLED * small.error:  # the outer pieces are only as good as the layer that tuned them
+    has_stalled = other.error > STALLED * small.error
+    if has_stalled or is_cheap:  # the outer pieces are only as good as the layer that tuned them
         other = yield from other.tuned(TUNING)
+    if has_stalled:
         if other.task.n == 2 and other.outer.degree > 1:
             finer = yield from replace(other, outer=with_density(other.task, other.outer)).tuned(TUNING)
             other = finer if finer.error < PAYS * other.error else other
