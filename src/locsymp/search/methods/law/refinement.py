@@ -185,7 +185,7 @@ class Refinement:
                 variances = Variances(noise, 0 * noise, 0 * noise) if noise.any() else variances
             whole.variances, whole.substeps, self = variances, self.substeps, whole
             is_few = self.task.n <= FEW
-            yield from whole.converge(iterations=1 + is_few, fits=is_few)
+            yield from whole.converge(iterations=2, fits=is_few)  # noisy states would bias the choice
             if not is_few and (point := whole._selected(pool)[0]).terms.keys() != whole.point.terms.keys():
                 whole.point = point
                 yield from whole.converge(iterations=1, fits=0)
