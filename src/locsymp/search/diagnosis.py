@@ -96,7 +96,7 @@ def diagnosis(candidates: Candidates, best: Candidate) -> Diagnosis:
     elif finding.notes or law != "none":
         notes += finding.notes
     else:
-        notes.append("The model that predicts best is no law, so there are no equations.")
+        notes.append("The model that was kept is no law, so there are no equations.")
     model.noise = noise * task.scaling.scale if level else None
     return Diagnosis(model, facts, notes, warnings)
 

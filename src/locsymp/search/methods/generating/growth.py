@@ -107,9 +107,13 @@ def _larger(small: Conjugation, size: int) -> Fitting:
         if other.task.n == 2 and other.outer.degree > 1:
             finer = yield from replace(other, outer=with_density(other.task, other.outer)).tuned(TUNING)
             other = finer if finer.error < PAYS * other.error else other
-    elif is_cheap and size > SMALL_LAYER and other.arguments <= FEW and not other.fitted.smoother:
-        for along in np.eye(other.arguments):  # wider neurons along what matters less leave more for the rest
+    has_widths = is_cheap and size > SMALL_LAYER and other.arguments <= FEW and not other.fitted.smoother
+    for _ in range(2 * has_widths):  # wider neurons along what matters less leave more for the rest
+        before = other.error
+        for along in np.eye(other.arguments):
             other = yield from _with_frequency(other, along, GROWTH, PAYS)
+        if other.error == before:
+            break
     return other
 
 
