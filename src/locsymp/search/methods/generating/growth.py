@@ -103,10 +103,9 @@ def _larger(small: Conjugation, size: int) -> Fitting:
     has_stalled = other.error > STALLED * small.error
     if has_stalled or is_cheap:  # the outer pieces are only as good as the layer that tuned them
         other = yield from other.tuned(TUNING)
-    if has_stalled:
-        if other.task.n == 2 and other.outer.degree > 1:
-            finer = yield from replace(other, outer=with_density(other.task, other.outer)).tuned(TUNING)
-            other = finer if finer.error < PAYS * other.error else other
+    if has_stalled and other.task.n == 2 and other.outer.degree > 1:
+        finer = yield from replace(other, outer=with_density(other.task, other.outer)).tuned(TUNING)
+        other = finer if finer.error < PAYS * other.error else other
     has_widths = is_cheap and size > SMALL_LAYER and other.arguments <= FEW and not other.fitted.smoother
     for _ in range(2 * has_widths):  # wider neurons along what matters less leave more for the rest
         before = other.error

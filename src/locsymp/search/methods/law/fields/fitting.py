@@ -51,7 +51,7 @@ class Fit:
 
     def error_to_beat(self, terms: Terms) -> float:
         """Clearly less than theirs, as they carry further from the data than neurons do."""
-        return float(typical(self.held.errors(terms)[list(self.columns)].ravel())) * self.pays**3
+        return float(typical(self.held.errors(terms)[list(self.columns)].ravel())) * self.pays
 
     def polished(self, best: Solution) -> Generator[None, None, Solution]:
         yield None
