@@ -33,7 +33,8 @@ def test_the_commands_do_what_the_tutorial_says(tmp_path, monkeypatch, capsys):
             assert output.out == blocks("text")[1]
         if "warning" in (output.out + output.err).lower():
             warned.append(command)
-    assert warned == blocks("sh")[-1:]
+    assert warned == blocks("sh")[-2:-1]
+    assert blocks("text")[-1] in output.out
     assert Path("swings.csv").read_text().startswith(blocks("text")[0])
 
     metrics = json.loads(Path("outputs/swings/metrics.json").read_text())
