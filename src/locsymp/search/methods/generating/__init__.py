@@ -1,1 +1,1 @@
-"""model=generating."""
+"""model=generating: an exactly symplectic step from a learned function."""

@@ -1,4 +1,4 @@
-"""Larger and larger layers. On a smooth map the error falls exponentially with the degree that they resolve.
+"""Growing a generating function's layer of sines. On a smooth map the error then falls exponentially.
 
 Where it stalls, it is noise, which the likelihood then takes over; or the structure is wrong.
 """

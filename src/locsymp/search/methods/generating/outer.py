@@ -1,4 +1,4 @@
-"""The pieces on either side of a generating function, as maps of the data."""
+"""Running the data through the pieces on either side of a generating function, which pieces.py builds."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache

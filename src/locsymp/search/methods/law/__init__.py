@@ -1,1 +1,1 @@
-"""model=law."""
+"""model=law: equations of a few terms, by sparse regression and the likelihood; else neurons."""

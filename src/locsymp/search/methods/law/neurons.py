@@ -1,4 +1,4 @@
-"""Laws with neurons beside their terms."""
+"""Which neurons a law gets, and in what order: those of fields/, or those of remainder.py."""
 
 from collections.abc import Iterator
 from functools import partial

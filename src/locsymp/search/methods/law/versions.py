@@ -1,4 +1,4 @@
-"""From a regression to the equations, and to the versions of the law that may predict best."""
+"""From a regression to the few terms that are printed, and to fuller laws that may predict better."""
 
 from collections.abc import Generator, Sequence
 from copy import copy

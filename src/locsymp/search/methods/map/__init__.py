@@ -1,1 +1,1 @@
-"""model=map."""
+"""model=map: steps far from the identity, as kicks or as a twist around a generating function."""

@@ -1,4 +1,4 @@
-"""What a family of fields gives, and what it builds that from."""
+"""A form is one way to tie neurons, such as a potential about an axis; and what forms are built from."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The most promising form grows first, and each only while at its present pace it would overtake the best."""
+"""Growing the layer of each form of field, the most promising first, while it might overtake the best."""
 
 import math
 from collections.abc import Generator, Sequence
