@@ -67,3 +67,8 @@ def subset_rows(count: int, enough: int) -> np.ndarray:
     window = max(1, min(WINDOW, enough // 20))
     firsts = np.linspace(0, count - window, enough // window).astype(int)
     return (firsts[:, None] + np.arange(window)).ravel()
+
+
+def spaced_rows(count: int, most: int) -> np.ndarray:
+    """At most `most` of `count` rows, evenly from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).astype(int)

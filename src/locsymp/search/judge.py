@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from locsymp.estimation.likelihood import NUDGE
-from locsymp.estimation.thinning import rows_around
+from locsymp.estimation.thinning import rows_around, spaced_rows
 from locsymp.search.predictor import LOST, Predictor
 from locsymp.search.surfaces import Surfaces, find_surfaces
 from locsymp.search.task import DrivenPairs, Task
@@ -177,7 +177,7 @@ class Judge:
         )
         looks = LOOKS if task.n <= STARTS else LOOKS // 10
         pairs = predictor.denoised(task.validation)[0] if is_complete and task.noise.size else task.validation
-        pairs = pairs[np.unique(np.linspace(0, len(pairs) - 1, STARTS).astype(int))]
+        pairs = pairs[spaced_rows(len(pairs), STARTS)]
         between = max(1, round(steps / looks))
         drive = task.drive.held(pairs.drive, task.step * between * np.arange(looks))
         states = predictor.rollout(pairs.starts, np.full((looks, 1), task.step), drive, between)

@@ -15,7 +15,7 @@ from locsymp.estimation.cost import Work, filtering
 from locsymp.estimation.likelihood import ROUNDING, Linearisation, Smoother, Variances
 from locsymp.estimation.random_features import Rows
 from locsymp.estimation.record import Record
-from locsymp.estimation.thinning import subset
+from locsymp.estimation.thinning import spaced_rows, subset
 from locsymp.search.task import DrivenPairs, Task
 
 VALUES = 6000  # of the training data, and a third as many for validation; noisy data give twice as many
@@ -43,7 +43,7 @@ class Sample:
         """To fit and to validate. Noise averages out along trajectories; exact states should lie apart."""
         most = max(VALUES // task.n, min(VALUES // 8, 2 * VALUES // task.n))
         fitted, held = (
-            subset(pairs, 2 * count) if is_noisy else pairs[_spaced(len(pairs), count)]
+            subset(pairs, 2 * count) if is_noisy else pairs[spaced_rows(len(pairs), count)]
             for pairs, count in ((task.train, most), (task.validation, most // 3))
         )
         if task.is_map and task.data.angles:
@@ -55,7 +55,7 @@ class Sample:
 
     def thinned(self, values: int) -> Self:
         count, n = self.pairs.starts.shape
-        return self if self.smoother else self[_spaced(count, values // n + 1)]
+        return self if self.smoother else self[spaced_rows(count, values // n + 1)]
 
     def rows(self, slopes: np.ndarray, misses: np.ndarray) -> Rows:
         """Least squares for the weights by which the ends have the `slopes` (N, n, k)."""
@@ -130,10 +130,6 @@ def _linearisation(
         misses, slopes = np.where(is_sound, misses, 0), np.where(is_sound[..., None], slopes, 0)
     reached = np.roll(states, -1, axis=0) - by_row(misses)
     return Linearisation(states, reached, by_row(np.nan_to_num(tangents)), by_row(slopes))
-
-
-def _spaced(count: int, most: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, most).astype(int))
 
 
 def unwrapped(pairs: DrivenPairs, angles: list[int]) -> DrivenPairs:

@@ -16,7 +16,7 @@ from locsymp.estimation.random_features import (
     merged,
     typical,
 )
-from locsymp.estimation.thinning import subset
+from locsymp.estimation.thinning import spaced_rows, subset
 from locsymp.search.methods.law.fields.form import Motion
 from locsymp.search.methods.law.paths import USUAL, Paths
 from locsymp.search.terms.term import Term, Terms
@@ -39,7 +39,7 @@ class Fit:
         self.columns = motion.velocities or tuple(range(task.n))
         self.paths = Paths(task, subset(task.train, PAIRS), (), constants, NODES)
         self.held = Paths(task, subset(task.validation, PAIRS), (), constants, NODES)
-        self.held = self.held.part(_spaced(len(self.held.pairs), HELD))
+        self.held = self.held.part(spaced_rows(len(self.held.pairs), HELD))
         self.drift = _drift(motion, self.paths)
         self._weigh(self.paths.inaccuracy * self.paths.pairs.steps)
 
@@ -60,7 +60,7 @@ class Fit:
     def solved(self, terms: list[Term], near: float = 0.0) -> Generator[None, None, Solution]:
         """Its `about` is the whole law. The ridge is `near` that of a smaller layer."""
         size, work = sum(term.size for term in terms), self.task.work
-        rows = _spaced(len(self.paths.pairs), self.rows(size) // len(self.columns))
+        rows = spaced_rows(len(self.paths.pairs), self.rows(size) // len(self.columns))
         (held, moves), factor = self._rows(self.held, terms), np.zeros((size + 1, size + 1), order="F")
         units = units_of(terms, held)
         for part in np.array_split(rows, math.ceil(len(rows) * len(self.columns) * size / BLOCK)):
@@ -95,10 +95,6 @@ class Fit:
     def law(self, terms: list[Term], units: np.ndarray, found: Solution) -> Solution:
         parts = np.split(found.weights / units, np.cumsum([term.size for term in terms])[:-1])
         return found._replace(about=self.drift | dict(zip(terms, parts, strict=True)))
-
-
-def _spaced(count: int, most: int) -> np.ndarray:
-    return np.linspace(0, count - 1, min(count, most)).astype(int)
 
 
 def units_of(terms: list[Term], design: np.ndarray) -> np.ndarray:
