@@ -99,6 +99,8 @@ class Candidates:
         )
         if self.task.noise.size and not predictor.is_sparse:
             finding = finding._replace(is_complete=predictor.smoother(self.task.validation).errors_are_noise)
+        if self.task.has_lone_pairs and finding.law != "identified" and predictor.step_error > EXACT:
+            finding = finding._replace(is_complete=False)  # only a better model could show otherwise
         verdict, self.offers = self.judge(predictor, finding.is_complete), self.offers + 1
         if finding.law == "identified" and finding.is_complete:  # then the true motion does what it does
             verdict = verdict._replace(objection=None)

@@ -78,7 +78,7 @@ def diagnosis(candidates: Candidates, best: Candidate) -> Diagnosis:
     if level > NOTABLE_NOISE and not faults:
         advice = (
             "That is assumed: in lone pairs, a weak unrecorded influence can look the same."
-            if predictor.residuals.are_lone
+            if task.has_lone_pairs
             else "A start from model.assimilate has less of it."
         )
         notes.append(f"Noise in the data is about {_percent(level)} of their spread. {advice}")
@@ -106,7 +106,7 @@ def _undue_error(
 ) -> tuple[float, int] | None:
     """The error along stretches, and their length; unless it is small, or noise or chaos explains it."""
     nudges = noise * np.random.default_rng(0).standard_normal(pairs.starts.shape)
-    if (noise.any() or predictor.task.data.positions_only) and not predictor.residuals.are_lone:
+    if (noise.any() or predictor.task.data.positions_only) and not predictor.task.has_lone_pairs:
         if noise.any() and predictor.smoother(pairs).errors_are_noise:
             return None
         pairs, nudges = predictor.denoised(pairs)

@@ -108,9 +108,10 @@ class Judge:
         error, of_holding, of_noise = self._validation_errors(predictor)
         # Where other orbits than those of training are followed closely, the true motion may drift and leave
         # too.
+        is_close = error < CLOSE * min(1, len(self.near.rows) * self.task.step / (WINDOW_TIME / 4))
         escaped, drift, steps = (
             (0, 0.0, 0)
-            if error < CLOSE and self._has_other_orbits
+            if is_close and self._has_many_orbits
             else self._long_run(predictor, error, is_complete)
         )
         # A slow instability of a precisely fitted orbit looks harmless at first.
@@ -128,11 +129,7 @@ class Judge:
         elif escaped > 1 or drift > LARGEST_DRIFT:
             objection = f"its rollouts leave the data within {steps:,} steps"
             # Many records need not cover where they lead, and any model of noisy ones errs a little.
-            if (
-                len(self.task.train.runs()) >= MANY_ORBITS
-                and error < NEAR_NOISE * of_noise
-                and not self._surfaces
-            ):
+            if self._has_many_orbits and error < NEAR_NOISE * of_noise and not self._surfaces:
                 objection, remark, escaped = None, objection, 0
         # A costly model gets a shorter run, and must not gain by that.
         drift = min(1.0, drift * max(1, self._wanted_steps / max(steps, 1)))
@@ -205,11 +202,8 @@ class Judge:
         )
 
     @cached_property
-    def _has_other_orbits(self) -> bool:
-        return (
-            len(self.task.train.runs()) >= MANY_ORBITS
-            and len(self.near.rows) * self.task.step > WINDOW_TIME / 4
-        )
+    def _has_many_orbits(self) -> bool:
+        return len(self.task.train.runs()) >= MANY_ORBITS
 
     @cached_property
     def _spread_out(self) -> bool:

@@ -7,13 +7,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from locsymp.estimation.thinning import rows_around
-from locsymp.search.task import DrivenPairs, Task
+from locsymp.search.task import ENOUGH_PAIRS, DrivenPairs, Task
 
 BLOCK_TIME = 0.5  # over which noisy steps are taken together
 NEIGHBOURS = 30
 RECURS = 0.7  # a recurrence that noise does not reach
 RETURN_TIME = 2  # after which a trajectory near a state has come back, and not just stayed
-ENOUGH = 20  # pairs, for a pattern to count
 LARGEST_SCATTER = 0.25  # of a move; more cannot be told from a missing variable
 
 
@@ -30,12 +29,8 @@ class Residuals:
         self.moves = (pairs.ends - pairs.starts)[rows].mean(axis=0)
         self.tracks = np.cumsum(~pairs.continues())[firsts]
         self.clock = np.cumsum(pairs.steps)[firsts]
-        self.joins = int(pairs.continues().sum())
+        self.are_lone = task.has_lone_pairs
         self.later = 1 + np.flatnonzero(np.diff(self.tracks) == 0)
-
-    @property
-    def are_lone(self) -> bool:
-        return self.joins < ENOUGH
 
     @property
     def unexplained(self) -> float:
@@ -78,7 +73,7 @@ class Residuals:
         shares = self.errors / (sizes + 1e-300)
         is_noise = (
             self.are_lone
-            and len(shares) >= ENOUGH
+            and len(shares) >= ENOUGH_PAIRS
             and self.unexplained < LARGEST_SCATTER
             and np.mean(shares**4) < 4.5
             and np.linalg.eigvalsh(shares.T @ shares / len(shares))[0] > 0.2

@@ -26,6 +26,7 @@ from locsymp.models.model import Model
 FAR_STEP = 0.7
 FINE_STEP = 0.05  # shorter ones tell no more than their mean does
 ENOUGH_ROWS, MOST_VALUES = 400, 400_000
+ENOUGH_PAIRS = 20  # for a pattern to count
 FEW = 12  # variables, up to which all are tried as the inputs of every rate
 LONGER_STEPS = 2
 KINEMATIC = 0.05  # by what share a position's rate may differ from a multiple of its velocity
@@ -136,6 +137,11 @@ class Task:
     @cached_property
     def has_one_step(self) -> bool:
         return bool(np.ptp(np.append(self.train.steps, self.validation.steps)) < 1e-6 * self.step)
+
+    @cached_property
+    def has_lone_pairs(self) -> bool:
+        """Then no order in time shows whether errors are noise, or the model's own."""
+        return bool(self.train.continues().sum() < ENOUGH_PAIRS)
 
     @cached_property
     def periodic(self) -> list[int]:

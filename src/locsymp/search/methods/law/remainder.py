@@ -29,6 +29,7 @@ FADING = 0.8  # of their amplitudes, from one to the next, as a logarithm
 PRECISE = 100 * EXACT  # functions of several variables come no closer
 SLIGHT = 1e-7  # of the largest squares; such a misfit comes from the others, through the paths
 MOST_CURVES = 30
+TURNS = 3
 
 
 class Remainder(NamedTuple):
@@ -82,20 +83,14 @@ class _Fitter:
         return float(typical(predicted - self.held.target(target)))
 
     def completed(self, terms: Terms, fits: dict[Columns, Terms]) -> Generator[None, None, Remainder]:
-        """Where samples are few or far apart the paths were what limited the `fits`, so both improve in
-        turn.
-        """
-        paths = self.paths
-        for turn in range(4):
+        """The paths may be what limited the `fits`, so both improve in turn while that pays."""
+        paths, before = self.paths, math.inf
+        for turn in range(TURNS + 1):
             everything = terms | {term: weights for each in fits.values() for term, weights in each.items()}
             error = float(np.median(np.linalg.norm(paths.errors(everything), axis=0)))
-            if (
-                turn == 3
-                or not fits
-                or np.median(paths.inaccuracy * paths.pairs.steps) < error
-                or self.task.work.left < 0
-            ):
+            if turn == TURNS or not (fits and EXACT < error < before / 2) or self.task.work.left < 0:
                 break
+            before = error
             for each in paths, self.held:
                 each.follow(everything, 4)
                 each.pair_weights = np.sqrt(each.pair_weights)

@@ -54,7 +54,9 @@ def laws_of(found: Regression, may_change_volume: bool) -> Generator[None, None,
 
     loose = copy(refinement)
     yield from refinement.converge(iterations=4 if task.noise.size else 2)
-    has_noise = task.noise.size or refinement.smoother.has_noise
+    # In N lone pairs the likelihood only takes out a bias of σ², which must exceed the scatter σ / √N.
+    is_unbiased = task.has_lone_pairs and found.error**2 * len(found.paths.pairs) < 1
+    has_noise = task.noise.size or (refinement.smoother.has_noise and not is_unbiased)
     if (
         has_noise
         and terms
