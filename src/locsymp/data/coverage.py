@@ -40,7 +40,7 @@ class Coverage:
         if not (np.abs(states) < 1e100).all():
             return True
         doubtful = states[self._tree.query(self._embedded(states), eps=10)[0] > self.reach]
-        return bool((self.distance(doubtful) > self.reach).any())
+        return bool(len(doubtful) and (self.distance(doubtful) > self.reach).any())
 
     @cached_property
     def reach(self) -> float:
@@ -64,5 +64,7 @@ class Coverage:
         return KDTree(self._embedded(self.landmarks))
 
     def _embedded(self, states: np.ndarray) -> np.ndarray:
+        if not self.angles:
+            return states
         angles = states[:, list(self.angles)]
         return np.hstack([np.delete(states, self.angles, axis=1), np.cos(angles), np.sin(angles)])

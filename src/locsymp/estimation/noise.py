@@ -11,6 +11,7 @@ from locsymp.estimation.thinning import rows_around
 LOUD = 4  # times the squares that nine windows in ten stay below
 WHITE = 0.7  # the least ratio of the two estimates
 SMALLEST_SHARE = 0.02
+NEAR_NOISE = 1.5  # times the error that noise would cause, which itself is known only roughly
 
 
 class Noise(NamedTuple):

@@ -97,7 +97,7 @@ class Candidates:
         finding = finding or Finding(
             "ambiguous" if isinstance(network, Composition) and network.plan.rates else "none"
         )
-        if self.task.noise.size and not predictor.is_sparse:
+        if (self.task.noise.size or finding.is_complete) and not predictor.is_sparse:
             finding = finding._replace(is_complete=predictor.smoother(self.task.validation).errors_are_noise)
         if self.task.has_lone_pairs and finding.law != "identified" and predictor.step_error > EXACT:
             finding = finding._replace(is_complete=False)  # only a better model could show otherwise

@@ -8,6 +8,7 @@ import numpy as np
 
 from locsymp.data.holdout import MANY
 from locsymp.data.rows import counted
+from locsymp.estimation.noise import NEAR_NOISE
 from locsymp.models.composition import Composition
 from locsymp.models.model import Model
 from locsymp.search.candidates import Candidate, Candidates
@@ -18,7 +19,6 @@ from locsymp.search.task import DrivenPairs, Task
 
 SMALL = 0.05  # an error of rollouts over a time of LONG_ENOUGH, as a share of the data's spread
 LONG_ENOUGH = WINDOW_TIME / 2
-NEAR_NOISE = 1.5
 ONE_ARC = 5.0  # a time; a straight line takes 3.5, and a full turn at least 6.3
 NOTABLE_NOISE = 1e-3
 

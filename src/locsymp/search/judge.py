@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from locsymp.estimation.likelihood import NUDGE
+from locsymp.estimation.noise import NEAR_NOISE
 from locsymp.estimation.thinning import rows_around, spaced_rows
 from locsymp.search.predictor import LOST, Predictor
 from locsymp.search.surfaces import Surfaces, find_surfaces
@@ -26,7 +27,6 @@ PRECISE = 1e-6  # an error that the tether would spoil
 SUSPECT, LONGER = 100, 8  # a drift of so many times the error gets a second look, so many times as long
 CLOSE, MANY_ORBITS = 1e-4, 8
 ESCAPE_COSTS = 10
-NEAR_NOISE = 2  # times the error that noise would cause, which itself is known only roughly
 
 
 class Verdict(NamedTuple):
@@ -106,8 +106,7 @@ class Judge:
     def __call__(self, predictor: Predictor, is_complete: bool = False) -> Verdict:
         """A model that `is_complete` errs only as the noise does, so need only stay near the data."""
         error, of_holding, of_noise = self._validation_errors(predictor)
-        # Where other orbits than those of training are followed closely, the true motion may drift and leave
-        # too.
+        # Where unseen orbits are followed closely, for their length, the true motion may drift and leave too.
         is_close = error < CLOSE * min(1, len(self.near.rows) * self.task.step / (WINDOW_TIME / 4))
         escaped, drift, steps = (
             (0, 0.0, 0)

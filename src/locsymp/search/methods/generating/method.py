@@ -22,7 +22,6 @@ from locsymp.search.methods.generating.growth import (
     with_noise,
 )
 from locsymp.search.methods.generating.pieces import FEW, with_density, with_friction
-from locsymp.search.predictor import Predictor
 from locsymp.search.settings import Settings
 
 FREEDOMS = (  # each with the parts of the outer pieces that it changes, and for up to how many variables
@@ -86,10 +85,8 @@ def offer_best(
         best = yield from robustly(best)
         model = task.model(kind, *best.plan(task.step if kind is Map else 1.0), keeps)
         yield None
-        predictor = Predictor(task, model.network, model.scaling)
-        is_complete = bool(best.fitted.smoother) and predictor.smoother(task.validation).errors_are_noise
         name = f"{name}{LABELS[keeps]}, with {best.size:,} neurons"
-        finding = Finding(is_complete=is_complete)
+        finding = Finding(is_complete=bool(best.fitted.smoother))  # which the validation data must bear out
         candidates.offer(name, model, "linear least squares", is_evident=task.is_map, finding=finding)
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from locsymp.estimation.noise import NEAR_NOISE
 from locsymp.estimation.subsets import Selection, penalty
 from locsymp.estimation.thinning import subset
 from locsymp.search.methods.law.constants import PAIRS, explained, fitted
@@ -25,7 +26,6 @@ from locsymp.search.terms.variables import KEPT, Variables, difference, squared
 
 POWERS = 3, 2, 1, -1  # p in r / |r|ᵖ: gravity's; and with the others, enough to locate any central force
 DRAWS = 200  # places for a second centre
-NEAR_NOISE = 2  # times its squares; a law without centres that leaves no more needs none
 CLEARLY = 0.1  # of a misfit's squares, which a centre must bring them down to
 
 
@@ -84,7 +84,7 @@ def centred(
         yield None
         trials.append(trial(terms, 1, at(guess if is_central or not trials else mean)))
     one = best(trials)
-    is_noise = none.criterion < one.criterion and none.squares < NEAR_NOISE * rows * task.noise.size**2
+    is_noise = none.criterion < one.criterion and none.squares < rows * (NEAR_NOISE * task.noise.size) ** 2
     if not (is_noise or (is_central and best([none, one]).squares < floor)):
         rng, nearest = np.random.default_rng(task.seed), one.constants[first : first + size]
         moves = spread * rng.standard_normal((DRAWS, size)) * 10 ** rng.uniform(-1, 0.7, (DRAWS, 1))
