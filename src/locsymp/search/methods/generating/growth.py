@@ -42,6 +42,10 @@ def has_prospect(model: Conjugation, rival: float) -> bool:
     return model.step_error * min(model.gain, 1) ** STAGES * PAYS <= rival
 
 
+def has_stalled(model: Conjugation) -> bool:
+    return model.gain > STALLED and model.error > ENOUGH
+
+
 def grown(best: Conjugation, rival: float, until: float = STALLED) -> Fitting:
     """While a larger layer leaves less than the share `until` of the error."""
     while best.size < PAYS * (most := _most(best)) and best.gain < until and has_prospect(best, rival):
@@ -55,7 +59,7 @@ def grown(best: Conjugation, rival: float, until: float = STALLED) -> Fitting:
 
 def with_noise(best: Conjugation, rival: float) -> Fitting:
     """Refitted and grown by the likelihood, if noise is a fair part of what it misses."""
-    if best.gain < STALLED or best.fitted.smoother or not has_prospect(best, rival):
+    if not has_stalled(best) or best.fitted.smoother or not has_prospect(best, rival):
         return best
     if (noisy := best.with_smoother()).fitted.has_noise:
         noisy = yield from noisy.with_layer(min(best.size, _most(noisy)), best.layer.frequency).denoised()
@@ -69,7 +73,7 @@ def with_noise(best: Conjugation, rival: float) -> Fitting:
 def robustly(best: Conjugation) -> Fitting:
     """Where exact data stall, a part of them may be chaotic or not smooth. That must not spoil the rest."""
     work, other = best.task.work, best
-    if best.gain < STALLED or best.fitted.smoother or work.left < 0:
+    if not has_stalled(best) or best.fitted.smoother or work.left < 0:
         return best
     if best.size < SMALL_LAYER <= _most(best):  # the rest can be followed more closely
         other = best.with_layer(SMALL_LAYER, WIDER * best.layer.frequency)
@@ -100,10 +104,10 @@ def _larger(small: Conjugation, size: int) -> Fitting:
             narrow = yield from small.with_large_layer(size, frequency * GROWTH)
             other = min(other, narrow, key=lambda each: each.error)
     other = yield from other.denoised()
-    has_stalled = other.error > STALLED * small.error
-    if has_stalled or is_cheap:  # the outer pieces are only as good as the layer that tuned them
+    is_slow = other.error > STALLED * small.error
+    if is_slow or is_cheap:  # the outer pieces are only as good as the layer that tuned them
         other = yield from other.tuned(TUNING)
-    if has_stalled and other.task.n == 2 and other.outer.degree > 1:
+    if is_slow and other.task.n == 2 and other.outer.degree > 1:
         finer = yield from replace(other, outer=with_density(other.task, other.outer)).tuned(TUNING)
         other = finer if finer.error < PAYS * other.error else other
     has_widths = is_cheap and size > SMALL_LAYER and other.arguments <= FEW and not other.fitted.smoother

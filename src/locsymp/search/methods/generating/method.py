@@ -13,11 +13,11 @@ from locsymp.search.candidates import MUCH_BETTER, Candidates, Finding
 from locsymp.search.methods.generating.conjugation import Conjugation
 from locsymp.search.methods.generating.forms import entries_of, jacobians, kept_form, usual_forms
 from locsymp.search.methods.generating.growth import (
-    STALLED,
     TUNING,
     first_layer,
     grown,
     has_prospect,
+    has_stalled,
     robustly,
     with_noise,
 )
@@ -74,7 +74,7 @@ def offer_best(
     is_sound = (
         candidates.best and not candidates.best.verdict.objection and candidates.best.finding.law != "none"
     )
-    if is_sound and best.gain > STALLED and PAYS * rival < best.step_error < rival / PAYS:
+    if is_sound and has_stalled(best) and PAYS * rival < best.step_error < rival / PAYS:
         return  # where neurons stall as a law does, the data allow no better
     # A wrong structure comes first, as the likelihood may take the misfit of a map for noise.
     best, keeps = yield from _freed(candidates, best, "symplectic")
@@ -98,7 +98,7 @@ def _freed(
     for freedom, freed, parts, most in FREEDOMS[list(LABELS).index(keeps) :]:
         # A map turns too far for the test of volume.
         is_wanted = candidates.allows(freedom) and (task.is_map or candidates.wants(freedom))
-        is_open = best.gain > STALLED and not best.fitted.leaves_only_noise and task.work.left > 0
+        is_open = has_stalled(best) and not best.fitted.leaves_only_noise and task.work.left > 0
         if (is_asked := getattr(candidates, freedom)) or (is_open and task.n <= most and is_wanted):
             other = yield from first_layer(replace(best, outer=freed(task, best.outer))).tuned(TUNING)
             other = yield from grown(other, candidates.step_error)

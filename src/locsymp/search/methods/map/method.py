@@ -63,7 +63,7 @@ def _twist(candidates: Candidates, plain: Conjugation, settings: Settings) -> It
         bare = yield from replace(plain, outer=outer).with_layer(0, 1.0).tuned(TUNING / 4)
         rivals.append((yield from first_layer(bare).tuned(TUNING / 4)))
     if rivals:
-        rivals.sort(key=lambda each: (bool(each.outer.free_entries), each.error))
+        rivals.sort(key=lambda each: (bool(each.outer.free_entries), len(each.outer.weights), each.error))
         yield from offer_best(candidates, Map, "a twist and a generating function", simplest(rivals))
 
 

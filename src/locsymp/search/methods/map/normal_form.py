@@ -26,20 +26,25 @@ DEGREE = 4  # of the shears and of the twist, in the plane; with more planes the
 def around_a_centre(
     task: Task, pairs: DrivenPairs, forms: Sequence[np.ndarray]
 ) -> Generator[None, None, list[Outer]]:
-    """Normal forms that keep one of the usual `forms` exactly, and a last one with a J to be tuned."""
+    """Normal forms that keep one of the usual `forms` exactly, and a last one with a J to be tuned.
+
+    A plain rotation is among them, since beside that a thin lens needs only a short polynomial for S.
+    """
     n, normal = task.n, _linear_normal_form(pairs)
     if normal is None:
         return []
     planes, (matrix, centre) = [(column, column + 1) for column in range(0, n, 2)], normal
     own = Outer(form_of(n, planes), np.zeros(0), frame=(affine(matrix, centre),))
     if n == 2:
-        return [_twisted(task, (yield from _rounded(task, own, pairs)), pairs)]
+        return [_twisted(task, (yield from _rounded(task, own, pairs)), pairs, DEGREE)]
     linear, slopes, outers = *(jacobians(task, pairs, each) for each in (1, DEGREE)), []
     for form in [each for usual in forms for each in _in_other_units(usual, linear)]:
         if canonical := _canonical(matrix, form, own.form != 0):
             outers.append(Outer(canonical[1], np.zeros(0), frame=(affine(canonical[0], centre),)))
     form = kept_form(matrix @ slopes @ np.linalg.inv(matrix), planes)
-    return [_twisted(task, outer, pairs) for outer in [*outers, replace(own, form=form, free_entries=planes)]]
+    rotations = [_twisted(task, outer, pairs, 0) for outer in outers]
+    outers.append(replace(own, form=form, free_entries=planes))
+    return rotations + [_twisted(task, outer, pairs, 1) for outer in outers]
 
 
 def along_angles(task: Task, pairs: DrivenPairs, form: np.ndarray) -> Outer:
@@ -57,14 +62,14 @@ def along_angles(task: Task, pairs: DrivenPairs, form: np.ndarray) -> Outer:
     return weights.added(before=before, after=after)
 
 
-def _twisted(task: Task, outer: Outer, pairs: DrivenPairs) -> Outer:
+def _twisted(task: Task, outer: Outer, pairs: DrivenPairs, degree: int) -> Outer:
     planes, weights = [(column, column + 1) for column in range(0, task.n, 2)], Weights(outer)
     starts, ends = outer.framed(pairs.starts), outer.framed(pairs.ends)
     turns = (ends[:, ::2] + 1j * ends[:, 1::2]) * (starts[:, ::2] - 1j * starts[:, 1::2])
     values, sizes = Values(np, starts.T), [outer.form[plane] for plane in planes]
     actions = [(variable(a) ** 2 + variable(b) ** 2) * 0.25 for a, b in planes]
     actions = [each - float(np.mean(values(each))) for each in actions]
-    shapes = [monomials([each], range(DEGREE + 1 if task.n == 2 else 2)) for each in actions]
+    shapes = [monomials([each], range(degree + 1)) for each in actions]
     advances = [
         _advance(turn, values(action), tabulated(own, starts)) / task.step
         for turn, action, own in zip(turns.T, actions, shapes, strict=True)
@@ -72,7 +77,7 @@ def _twisted(task: Task, outer: Outer, pairs: DrivenPairs) -> Outer:
     halves = []
     for _ in range(2):
         angles = [weights.sum_of(*each) for each in zip(shapes, advances, strict=True)]
-        for k, m in combinations(range(len(planes)), 2):  # one term of H, so that the twist keeps J
+        for k, m in combinations(range(len(planes)) if degree else (), 2):  # one term of H, so that J is kept
             coupling = weights.new() / (max(abs(sizes[k]), abs(sizes[m])) or 1)
             angles[k] += coupling * sizes[k] * actions[m]
             angles[m] += coupling * sizes[m] * actions[k]
