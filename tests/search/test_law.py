@@ -175,3 +175,15 @@ def test_neurons_learn_a_force_beside_a_damping_that_is_not_linear():
     model = fitted(orbits(rate, 1.2 * box(15, 2, seed=1), 0.1 * np.arange(101)), tau=0.1, model="law")
     assert model.keeps == "friction"
     assert worst(model, orbits(rate, box(4, 2, seed=2), 0.1 * np.arange(200))) < 5e-5
+
+
+@pytest.mark.parametrize("n", [3, 7])
+def test_in_exact_lone_pairs_the_misfit_of_a_series_is_no_noise(n, monkeypatch):
+    def lattice(_, y):
+        return np.exp(np.roll(y, -1)) - np.exp(np.roll(y, 1))
+
+    monkeypatch.delattr("locsymp.search.methods.law.refinement.Refinement.loosely")  # which is for noise
+    pairs = orbits(lattice, box(700, n) / 2, [0, 0.1])
+    model = fitted(pairs[:600], tau=0.1, model="law")
+    assert model.metrics["law"] == "ambiguous"
+    assert np.median(np.abs(model(pairs[600:, 0]) - pairs[600:, 1])) < 1e-11

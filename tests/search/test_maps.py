@@ -1,6 +1,7 @@
 """Generating functions and maps, on data whose law is in no dictionary."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import locsymp
 from locsymp.data.arrays import dataset_from_arrays
 from locsymp.estimation.least_squares import finished
 from locsymp.search.methods.generating.conjugation import Conjugation
-from locsymp.search.methods.generating.growth import robustly
+from locsymp.search.methods.generating.growth import has_stalled, robustly
 from locsymp.search.methods.generating.sample import unwrapped
 from locsymp.search.methods.map.normal_form import around_a_centre
 from locsymp.search.task import DrivenPairs, Task
@@ -121,3 +122,20 @@ def test_orbits_across_a_tear_in_the_map_do_not_spoil_the_others():
     [outer] = finished(around_a_centre(task, plain.fitted.pairs, []))
     stalled = replace(finished(replace(plain, outer=outer).with_layer(200, 1.0).tuned(1.0)), gain=1.0)
     assert finished(robustly(stalled)).step_error < stalled.step_error / 3
+
+
+def test_a_thin_lens_is_learnt_beside_a_plain_rotation():
+    def turn(x, p, y, q):
+        first, second = x + 1j * (p - x**3 + 0.04 * y), y + 1j * (q + 2 * y**3 + 0.04 * x)
+        first, second = first * np.exp(-1.3j), second * np.exp(-2.3j)
+        return first.real, first.imag, second.real, second.imag
+
+    states = iterated(turn, 0.15 * box(42, 4), 12)
+    model = fitted(states[:40], tau=1, model="map")
+    assert model.keeps == "symplectic"
+    assert np.median(np.abs(model(states[40:, :-1]) - states[40:, 1:])) < 1e-10
+
+
+@pytest.mark.parametrize(("error", "expected"), [(1e-11, False), (1e-6, True)])
+def test_a_layer_that_is_exact_has_not_stalled(error, expected):
+    assert has_stalled(SimpleNamespace(gain=0.9, error=error)) == expected

@@ -99,3 +99,14 @@ def test_stream_functions_hold_rates_that_depend_on_their_own_variables(monkeypa
     model = fitted(states[:40], TIMES, model="law")
     assert "stream functions" in kept(model) and worst(model, states[40:]) < 0.01
     assert np.linalg.det(slopes(model, states[0, 0])) == pytest.approx(1, abs=1e-10)
+
+
+def test_a_layer_grows_though_its_first_sizes_are_too_small_for_the_field():
+    def ring(_, state):
+        x, y, z = state
+        fading = 2 * np.exp(-state @ state)
+        return [x * z * fading - y / 2, y * z * fading + x / 2, (1 - x * x - y * y) * fading]
+
+    states = orbits(ring, 0.8 * box(20, 3), 0.1 * np.arange(101))
+    model = fitted(states, tau=0.1, model="law")
+    assert np.median(np.abs(model(states[:16, :-1]) - states[:16, 1:])) < 1e-3

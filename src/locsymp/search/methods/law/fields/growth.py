@@ -73,9 +73,9 @@ class Growth:
             other = yield from self._tried(best.form, size, best.frequency * WIDER**0.25, near)
             other = yield from self._tuned(other, WIDER)
             share, best = other.error / best.error, min(best, other, key=lambda each: each.error)
-            if not (
-                share < fit.pays and best.error * share ** (FASTER * math.log(most / size, GROWTH)) < rival
-            ):
+            hope = best.error * share ** (FASTER * math.log(most / size, GROWTH))
+            # A layer too small for the field's detail gains nothing at first, and the next is cheap.
+            if not (share < fit.pays and hope < rival) and GROWTH * size > TUNED:
                 break
         return best
 
