@@ -1,6 +1,6 @@
 """How long the default recipe takes on awkward data, and how soon it heeds `seconds` and Ctrl-C.
 
-    python scripts/bounds.py        # about 5 minutes
+    python scripts/bounds.py        # about 7 minutes
 
 Times are those of the whole call of `locsymp.fit`, on one core.
 """
@@ -19,7 +19,7 @@ from support import heading, on_one_core, row, seconds
 import locsymp
 
 TAU, SHAPE = 0.1, (50, 201, 64)  # 10,000 pairs
-BUDGET = 5.0
+BUDGETS = 5, 20
 INTERRUPTIONS = 0.5, 2, 4  # seconds into a fit
 
 
@@ -58,11 +58,11 @@ def main() -> None:
     on_one_core()
     rng = np.random.default_rng(0)
     locsymp.fit(rng.normal(size=(30, 2)), tau=1, threads=1, seconds=0.5)  # the imports are not timed
-    heading("data", "seconds", f"with seconds={BUDGET:g}", "the longest delay of Ctrl-C")
+    heading("data", "seconds", *(f"with seconds={each}" for each in BUDGETS), "the longest delay of Ctrl-C")
     for name, states in cases(rng).items():
         fit = partial(locsymp.fit, list(states), tau=TAU, threads=1)
         delays = [delay(fit, after) for after in INTERRUPTIONS]
-        row(name, seconds(fit), seconds(partial(fit, seconds=BUDGET)), max(delays))
+        row(name, seconds(fit), *(seconds(partial(fit, seconds=each)) for each in BUDGETS), max(delays))
 
 
 if __name__ == "__main__":

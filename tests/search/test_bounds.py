@@ -3,6 +3,7 @@
 import math
 import signal
 from contextlib import suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -58,6 +59,23 @@ def test_a_selection_counts_its_work_and_stops_exchanging(monkeypatch):
 
 def test_no_work_is_left_after_the_deadline():
     assert Work(allowed=math.inf, deadline=0.0).left < 0 < Work(allowed=1.0).left
+
+
+@pytest.mark.parametrize(("n", "seconds", "left"), [(50, 1000, 996), (50, 6, 3)])
+def test_a_budget_keeps_back_time_for_concluding_but_at_most_half(monkeypatch, n, seconds, left):
+    found, method = [], METHODS["law"]
+
+    def hurried(candidates, settings):
+        found.append(candidates.task.work.left)
+        candidates.task.work.allowed = -math.inf
+        yield from method(candidates, settings)
+
+    monkeypatch.setattr("locsymp.training.auto.time", SimpleNamespace(perf_counter=lambda: 0.0))
+    monkeypatch.setattr("locsymp.estimation.cost.time", SimpleNamespace(perf_counter=lambda: 0.0))
+    monkeypatch.setitem(METHODS, "law", hurried)
+    states = np.random.default_rng(0).normal(size=(80, n)).cumsum(axis=0)
+    fitted([states], tau=1, model="law", seconds=seconds)
+    assert found == [pytest.approx(left)]
 
 
 def test_a_signal_ends_a_block_at_once(monkeypatch):

@@ -74,3 +74,8 @@ def exchanging(chosen: int, columns: int) -> float:
 def field_of_sines(rows: int, neurons: int) -> float:
     """Of integrating each neuron's part of each row."""
     return 1.5e-8 * rows * neurons
+
+
+def concluding(n: int) -> float:
+    """Of what follows a search that is cut short: compiling, judging and evaluating a law in n variables."""
+    return 0.08 * n

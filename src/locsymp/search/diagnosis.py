@@ -132,9 +132,9 @@ def _percent(share: float) -> str:
 
 def _freedom(candidates: Candidates, predictor: Predictor) -> tuple[float | None, list[str]]:
     task, keeps = candidates.task, predictor.network.keeps
-    rate = float(predictor.volume_changes.mean() / task.train.steps.mean() / task.scaling.time_scale)
     reason = "As asked," if candidates.friction or candidates.density else "The data do not keep volume, so"
     if keeps == "friction":
+        rate = float(predictor.volume_changes.mean() / task.train.steps.mean() / task.scaling.time_scale)
         change = "halves" if rate < 0 else "doubles"
         return rate, [
             f"{reason} the model has friction: d ln V/dt is {rate:.3g} per unit of {task.data.time_name}, "

@@ -21,7 +21,7 @@ from locsymp.kernels.machine import Machine
 from locsymp.models.composition import Composition
 from locsymp.networks.network import Network, conditioned
 from locsymp.search.residuals import RECURS, Residuals
-from locsymp.search.task import DrivenPairs, Task
+from locsymp.search.task import FEW, DrivenPairs, Task
 
 ROWS_AT_ONCE = 16384
 PAIRS_FOR_NOISE = 3000
@@ -136,7 +136,9 @@ class Predictor:
             misses = np.nan_to_num(step(states) - following, nan=1, posinf=1, neginf=1)[record.steps != 0]
             squares = np.mean(np.clip(misses, -1, 1) ** 2, axis=0) if len(misses) else 1.0
             smoother = followed(record, step, states, Variances.guess(record, squares / 2, squares / 10))
-            self._smoothers[pairs] = smoother if smoother.errors_are_noise else smoother.with_correlation()
+            # Correlated noise doubles the filter's state, and so with many variables costs eightfold.
+            is_final = smoother.errors_are_noise or (task.n > FEW and task.work.left < 0)
+            self._smoothers[pairs] = smoother if is_final else smoother.with_correlation()
             task.work.spent += 30 * cost.filtering(len(record), task.n, 0)
         return self._smoothers[pairs]
 

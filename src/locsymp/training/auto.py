@@ -14,7 +14,7 @@ from typing import Any
 from locsymp.backends.start import own_module, starting_model
 from locsymp.data.choosing import for_choosing
 from locsymp.data.dataset import Dataset
-from locsymp.estimation.cost import Work
+from locsymp.estimation.cost import Work, concluding
 from locsymp.models.composition import Composition
 from locsymp.models.model import Model
 from locsymp.search.candidates import Candidate, Candidates
@@ -94,7 +94,8 @@ class AutoRecipe(Recipe):
 
     def advance(self) -> None:
         candidates, state = self.candidates, self.state
-        left = (self.settings.seconds or math.inf) - state["seconds"]
+        budget = self.settings.seconds or math.inf
+        left = budget - min(concluding(self.task.n), budget / 2) - state["seconds"]
         self.task.work.deadline, finished = time.perf_counter() + left, len(state["search"]["finished"])
         try:
             self._is_in_block = True
@@ -225,15 +226,19 @@ class AutoRecipe(Recipe):
             "val_loss": val_loss,
             "precision": 64 if isinstance(network, Composition) else self.config["precision"] or 64,
             "optimiser": best.optimiser,
-            "candidates": self.candidates.offers + trials_in(self.settings.journal),
+            "candidates": self._tried,
             **self._diagnosis.facts,
         }
+
+    @property
+    def _tried(self) -> int:
+        return self.candidates.offers + trials_in(self.settings.journal)
 
     @property
     def notes(self) -> list[str]:
         best, settings = self._best, self.settings
         notes = [
-            f"Kept {best.name}, of {self.facts['candidates']} tried.",
+            f"Kept {best.name}, of {self._tried} tried.",
             *best.notes,
             *self._diagnosis.notes,
         ]

@@ -121,6 +121,8 @@ class Regression:
                     self.fits[target] = self.chosen(target, self.candidates(target), grow=True)
                     yield None
             self.polish()
+            if work.left < 0:
+                break
 
     def _is_due(self, target: Columns, tried: tuple[set[int], float] | None) -> bool:
         fit = self.fits[target]
