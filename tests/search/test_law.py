@@ -7,6 +7,12 @@ import pytest
 import sympy
 
 import locsymp
+from locsymp.data.arrays import dataset_from_arrays
+from locsymp.search.methods.law.doubts import doubts
+from locsymp.search.methods.law.estimate import Estimate
+from locsymp.search.task import Task
+from locsymp.search.terms.term import Term
+from locsymp.search.terms.variables import Variables
 from tests.training.support import box, fitted, orbits, worst
 
 TIMES = 0.1 * np.arange(41)
@@ -187,3 +193,13 @@ def test_in_exact_lone_pairs_the_misfit_of_a_series_is_no_noise(n, monkeypatch):
     model = fitted(pairs[:600], tau=0.1, model="law")
     assert model.metrics["law"] == "ambiguous"
     assert np.median(np.abs(model(pairs[600:, 0]) - pairs[600:, 1])) < 1e-11
+
+
+@pytest.mark.parametrize("is_complete", [False, True])
+def test_nearly_collinear_terms_are_a_series_unless_they_leave_nothing(is_complete):
+    states = orbits(law_of(["b", "-a"], ["a", "b"]), box(8, 2), TIMES)
+    variables = Variables(Task(dataset_from_arrays(list(states), [TIMES] * 8)))
+    a = variables.plain[0]
+    terms = {Term((1,), (shape,)): np.ones(1) for shape in (a, a * a * a, a.of("sin"))}
+    law = Estimate(terms, np.zeros(0), 1e-9, 1e-12 * np.eye(3), is_complete=is_complete)
+    assert any("series" in each for each in doubts(variables, law, "volume")) != is_complete

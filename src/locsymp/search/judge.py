@@ -106,12 +106,8 @@ class Judge:
     def __call__(self, predictor: Predictor, is_complete: bool = False) -> Verdict:
         """A model that `is_complete` errs only as the noise does, so need only stay near the data."""
         error, of_holding, of_noise = self._validation_errors(predictor)
-        # Where unseen orbits are followed closely, for their length, the true motion may drift and leave too.
-        is_close = error < CLOSE * min(1, len(self.near.rows) * self.task.step / (WINDOW_TIME / 4))
         escaped, drift, steps = (
-            (0, 0.0, 0)
-            if is_close and self._has_many_orbits
-            else self._long_run(predictor, error, is_complete)
+            (0, 0.0, 0) if self._is_borne_out(error) else self._long_run(predictor, error, is_complete)
         )
         # A slow instability of a precisely fitted orbit looks harmless at first.
         if error < PRECISE and SUSPECT * error < drift <= LARGEST_DRIFT and len(self.near.rows) > 1:
@@ -139,6 +135,15 @@ class Judge:
         )
         score = math.cbrt(near * far * (near + drift)) * (ESCAPE_COSTS if escaped else 1)
         return Verdict(score, error, drift, objection, of_noise, predictor.step_error, remark)
+
+    def _is_borne_out(self, error: float) -> bool:
+        """Whether unseen orbits are followed so closely that, if a rollout leaves, the true motion does too.
+
+        Short ones show that only if they fill a volume, as they say nothing of directions across the data.
+        """
+        share = min(1, len(self.near.rows) * self.task.step / (WINDOW_TIME / 4))
+        is_close = self._has_many_orbits and error < CLOSE * share
+        return is_close and (share == 1 or not (self._surfaces and self._surfaces.hold_all_the_data))
 
     def _validation_errors(self, predictor: Predictor) -> tuple[float, float, float]:
         """The model's, that of not moving, and that which noise in the starts and in the record would

@@ -38,6 +38,11 @@ class Surfaces:
     def gradients(self, states: np.ndarray) -> np.ndarray:
         return self.monomials.gradients(states) @ self.coefficients
 
+    @property
+    def hold_all_the_data(self) -> bool:
+        """Whether all trajectories lie on one surface, and not each on its own."""
+        return bool(np.linalg.eigvalsh(np.atleast_2d(np.cov(self.levels.T)))[0] < THIN**2)
+
 
 def find_surfaces(coverage: Coverage, train: Pairs, validation: Pairs, noise: Noise) -> Surfaces | None:
     """None unless the data come back to where they were, on trajectories that are thin in some direction."""

@@ -50,7 +50,7 @@ def is_mere_series(variables: Variables, law: Estimate) -> bool:
 
 
 def _is_series(variables: Variables, law: Estimate) -> bool:
-    """Its terms are nearly collinear, and the last adds little: they fade into the errors."""
+    """Its terms are nearly collinear, and they fade into the errors or leave more than those."""
     if law.uncertainty is None:
         return False
     pairs = variables.task.train.spaced(500)
@@ -61,7 +61,8 @@ def _is_series(variables: Variables, law: Estimate) -> bool:
             for row, (term, weights) in enumerate(law.terms.items(), len(law.constants))
             if column in term.columns and term.reads and not term.is_given
         ]
-        if len(own) > 1 and any(size < SHARP * math.sqrt(len(pairs)) * error for _, size, error in own):
+        fades = any(size < SHARP * math.sqrt(len(pairs)) * error for _, size, error in own)
+        if len(own) > 1 and (fades or not law.is_complete):
             table = tabulated(dict.fromkeys(shape for shape, _, _ in own), points, law.constants)
             table = table - table.mean(axis=0)
             inflation = np.linalg.norm(uncertainty(table, 1.0), axis=1) * np.linalg.norm(table, axis=0)
