@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from locsymp.estimation.likelihood import NUDGE
-from locsymp.estimation.noise import NEAR_NOISE
 from locsymp.estimation.thinning import rows_around, spaced_rows
 from locsymp.search.predictor import LOST, Predictor
 from locsymp.search.surfaces import Surfaces, find_surfaces
@@ -27,6 +26,7 @@ PRECISE = 1e-6  # an error that the tether would spoil
 SUSPECT, LONGER = 100, 8  # a drift of so many times the error gets a second look, so many times as long
 CLOSE, MANY_ORBITS = 1e-4, 8
 ESCAPE_COSTS = 10
+FROM_NOISY_DATA = 2  # times what noise in the starts alone would cause: the weights are noisy too
 
 
 class Verdict(NamedTuple):
@@ -124,7 +124,7 @@ class Judge:
         elif escaped > 1 or drift > LARGEST_DRIFT:
             objection = f"its rollouts leave the data within {steps:,} steps"
             # Many records need not cover where they lead, and any model of noisy ones errs a little.
-            if self._has_many_orbits and error < NEAR_NOISE * of_noise and not self._surfaces:
+            if self._has_many_orbits and error < FROM_NOISY_DATA * of_noise and not self._surfaces:
                 objection, remark, escaped = None, objection, 0
         # A costly model gets a shorter run, and must not gain by that.
         drift = min(1.0, drift * max(1, self._wanted_steps / max(steps, 1)))

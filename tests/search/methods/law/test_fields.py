@@ -1,11 +1,18 @@
 """Each family of fields learns forces that no terms hold, and keeps what physics says that it keeps."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import torch
 from scipy.spatial.transform import Rotation
 
+from locsymp.estimation.cost import Work
+from locsymp.estimation.least_squares import finished
+from locsymp.estimation.random_features import Solution
 from locsymp.search.methods.law.fields import FAMILIES
+from locsymp.search.methods.law.fields.form import Form
+from locsymp.search.methods.law.fields.growth import Growth, Trial
 from tests.training.support import box, fitted, orbits, worst
 
 TIMES = 0.1 * np.arange(41)
@@ -110,3 +117,19 @@ def test_a_layer_grows_though_its_first_sizes_are_too_small_for_the_field():
     states = orbits(ring, 0.8 * box(20, 3), 0.1 * np.arange(101))
     model = fitted(states, tau=0.1, model="law")
     assert np.median(np.abs(model(states[:16, :-1]) - states[:16, 1:])) < 1e-3
+
+
+def test_a_layer_that_gains_nothing_is_tried_at_each_small_size_once():
+    sizes = []
+
+    def solved(size, near):
+        sizes.append(size)
+        assert len(sizes) < 20
+        yield None
+        return Solution(np.zeros(size), float(size))
+
+    fit = SimpleNamespace(task=SimpleNamespace(work=Work()), solved=solved, follow=lambda _: (), pays=0.8)
+    vars(fit).update(most_gain=1e4, rows=lambda _: 10_000, seconds=lambda _: 0)
+    first = Trial(Form("useless", lambda size, _: size), 48, 1.0, Solution(np.zeros(48), 48.0))
+    assert finished(Growth(fit, 1.0)._grown(first, rival=1.0)) is first
+    assert sorted(set(sizes)) == [48, 108, 243]

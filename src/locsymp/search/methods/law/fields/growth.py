@@ -64,10 +64,10 @@ class Growth:
         fit = self.fit
         if not best.error < fit.most_gain * rival:
             return best
-        best = yield from self._tuned(best, WIDER, 1 / WIDER)
-        while best.error > PRECISE and best.size < PAYS * (most := self.most):
+        best, size = (yield from self._tuned(best, WIDER, 1 / WIDER)), best.size
+        while best.error > PRECISE and size < PAYS * (most := self.most):
             yield from fit.follow(best.solution)
-            size = most if GROWTH * best.size > PAYS * most else int(GROWTH * best.size)
+            size = most if GROWTH * size > PAYS * most else int(GROWTH * size)
             # More neurons can afford to be narrower.
             near = 10 * best.solution.ridge * (size > TUNED)
             other = yield from self._tried(best.form, size, best.frequency * WIDER**0.25, near)
