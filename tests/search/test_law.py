@@ -8,6 +8,7 @@ import sympy
 
 import locsymp
 from locsymp.data.arrays import dataset_from_arrays
+from locsymp.estimation.noise import Noise
 from locsymp.search.methods.law.doubts import doubts
 from locsymp.search.methods.law.estimate import Estimate
 from locsymp.search.task import Task
@@ -203,3 +204,19 @@ def test_nearly_collinear_terms_are_a_series_unless_they_leave_nothing(is_comple
     terms = {Term((1,), (shape,)): np.ones(1) for shape in (a, a * a * a, a.of("sin"))}
     law = Estimate(terms, np.zeros(0), 1e-9, 1e-12 * np.eye(3), is_complete=is_complete)
     assert any("series" in each for each in doubts(variables, law, "volume")) != is_complete
+
+
+@pytest.mark.parametrize("order", [[2, 3, 0, 1], [2, 0, 3, 1]])
+def test_velocities_may_come_before_their_positions(order):
+    rates = ["c", "d", "-a/(a**2 + b**2)**(3/2)", "-b/(a**2 + b**2)**(3/2)"]
+    states = orbits(law_of(rates, list("abcd")), [1, 0, 0, 1] + box(6, 4) / 8, TIMES)
+    model = fitted(states[..., order], TIMES, names=["abcd"[each] for each in order], model="law")
+    assert_equations(model, [rates[each] for each in order])
+
+
+def test_of_the_layouts_that_noise_allows_the_closest_is_taken():
+    rate = law_of(["c", "d", "d", "-c"], list("abcd"))  # a charge in a magnetic field
+    states = orbits(rate, box(6, 4), TIMES)[..., [2, 3, 0, 1]]
+    task = Task(dataset_from_arrays(list(states), [TIMES] * 6), known_noise=Noise(0.5, np.ones(4)))
+    assert sum(task.is_velocity(*each) + task.is_velocity(*each[::-1]) for each in task.layouts) > 1
+    assert task.mechanics == ((2, 3), (0, 1))

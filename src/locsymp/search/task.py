@@ -1,5 +1,6 @@
 """The data as every method sees them, and the work that is left to spend on them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -157,6 +158,10 @@ class Task:
 
     def is_velocity(self, positions: Sequence[int], velocities: Sequence[int]) -> bool:
         """Whether each of `positions` moves in proportion to its partner among the `velocities`."""
+        return self._kinematic_error(positions, velocities) < math.inf
+
+    def _kinematic_error(self, positions: Sequence[int], velocities: Sequence[int]) -> float:
+        """As a share of the rates; infinite if it is more than the steps and the noise explain."""
         pairs = self.train
         rates = (pairs.ends - pairs.starts)[:, positions] / pairs.steps[:, None]
         middles = (pairs.ends + pairs.starts)[:, velocities]
@@ -164,10 +169,9 @@ class Task:
         errors = rates - middles * (np.sum(rates * middles, axis=0) / np.sum(middles**2 + 1e-300, axis=0))
         of_noise = 2 * self._most_noise[list(positions)] / self.step
         error, size = (np.median(np.abs(each), axis=0) for each in (errors, rates))
-        return bool(
-            (np.sum(rates * middles, axis=0) > 0).all()
-            and (error < KINEMATIC * size + of_noise + self.noise.size).all()
-        )
+        is_close = error < KINEMATIC * size + of_noise + self.noise.size
+        is_along = np.sum(rates * middles, axis=0) > 0
+        return float(error.sum() / (size.sum() + 1e-300)) if (is_close & is_along).all() else math.inf
 
     @cached_property
     def layouts(self) -> list[tuple[Columns, Columns]]:
@@ -180,8 +184,12 @@ class Task:
     @cached_property
     def mechanics(self) -> tuple[Columns, Columns] | None:
         """The positions and their velocities, if the state consists of such."""
-        is_known = self.data.positions_only
-        return next((each for each in self.layouts if is_known or self.is_velocity(*each)), None)
+        if self.data.positions_only:
+            return self.layouts[0]
+        # Velocities may come first. That matters only to vectors, and a single pair could pass by chance.
+        layouts = self.layouts + [(v, q) for q, v in self.layouts if self.n > 2]
+        passing = [each for each in layouts if self.is_velocity(*each)]  # with much noise, several do
+        return min(passing, key=lambda each: self._kinematic_error(*each), default=None)
 
     def scaled(self, pairs: Pairs) -> DrivenPairs:
         columns = np.zeros((len(pairs), 0))
