@@ -167,7 +167,7 @@ def understand(tables: Sequence[Table], options: Options) -> Recording:
     if options.outliers != "keep":
         cleaned, doubts = without_outliers(rows, len(state), angles, source)
         if marks is not None:
-            marks[np.setdiff1d(rows.numbers, cleaned.numbers)] = False
+            marks[np.setdiff1d(rows.numbers, cleaned.numbers, assume_unique=True)] = False
         rows, warnings = rows if cleaned is rows else paired(cleaned, source), warnings + doubts
     for column, period in angles.items():
         rows.states[:, column] = unwrapped(rows.states[:, column], rows.joined(), period)
