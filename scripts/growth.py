@@ -1,6 +1,6 @@
 """How time and memory grow with the samples N, the rollout's length and the dimension n (Linux).
 
-    python scripts/growth.py                    # about 15 minutes
+    python scripts/growth.py                    # about 3 minutes
     python scripts/growth.py --only samples
 
 Each measurement has a process of its own, on one core. Memory is the peak beyond what the process held
