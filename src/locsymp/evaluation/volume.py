@@ -16,6 +16,7 @@ import numpy as np
 
 from locsymp.data.dataset import Dataset, Pairs
 from locsymp.estimation.polynomials import Monomials, count_up_to
+from locsymp.estimation.thinning import spaced_rows
 
 MOST_PAIRS, MOST_TERMS, HIGHEST_DEGREE = 8000, 320, 5
 PARTS = 8  # of the jackknife
@@ -139,7 +140,7 @@ def _estimates(pairs: Pairs, drive: np.ndarray, angles: dict[int, float]) -> Ite
     if not velocities.any():
         return
     n, count, most = velocities.shape[1], points.shape[1] + len(angles), min(MOST_TERMS, len(pairs) // 3)
-    probes = np.linspace(0, len(pairs) - 1, min(len(pairs), max(16, 8000 // n**2), 256)).astype(int)
+    probes = spaced_rows(len(pairs), min(max(16, 8000 // n**2), 256))
     full = 0
     for degree in range(1, HIGHEST_DEGREE + 1):
         if count_up_to(degree, count) <= most:

@@ -45,5 +45,5 @@ def likely_cause(candidates: Candidates, predictor: Predictor, fits_training: bo
         "Likely an unrecorded input or variable acts on the state. Give it as a column in data.inputs or "
         f"data.state, or if it repeats in time, give its data.period.{positions}"
         + " Lone pairs cannot tell that from strong noise; longer trajectories can."
-        * residuals.are_lone
+        * task.has_lone_pairs
     )

@@ -162,9 +162,9 @@ class Predictor:
     @cached_property
     def noise(self) -> np.ndarray:
         """Of each column of the training data, if the likelihood needs any beside the model's own error."""
+        if self.task.has_lone_pairs:
+            return self.residuals.scatter
         smoother, residuals = self.smoother(self.task.train), self.residuals
-        if residuals.are_lone:
-            return residuals.scatter
         noise = np.sqrt(smoother.noise.mean(axis=0)) * smoother.record.seen.any(axis=0)
         level = np.sqrt(np.mean(noise**2))
         if self.task.is_map:  # the errors of a wrong map can jump back and forth as noise does

@@ -29,7 +29,7 @@ class Residuals:
         self.moves = (pairs.ends - pairs.starts)[rows].mean(axis=0)
         self.tracks = np.cumsum(~pairs.continues())[firsts]
         self.clock = np.cumsum(pairs.steps)[firsts]
-        self.are_lone = task.has_lone_pairs
+        self.task = task
         self.later = 1 + np.flatnonzero(np.diff(self.tracks) == 0)
 
     @property
@@ -40,7 +40,10 @@ class Residuals:
     @property
     def is_smooth(self) -> bool:
         """Whether each move is much like the one before."""
-        return not self.are_lone and _likeness(self.moves[self.later], self.moves[self.later - 1]) > 0.5
+        return (
+            not self.task.has_lone_pairs
+            and _likeness(self.moves[self.later], self.moves[self.later - 1]) > 0.5
+        )
 
     @cached_property
     def recurrence(self) -> float:
@@ -72,7 +75,7 @@ class Residuals:
         sizes = np.sqrt(np.mean(self.errors**2, axis=0))
         shares = self.errors / (sizes + 1e-300)
         is_noise = (
-            self.are_lone
+            self.task.has_lone_pairs
             and len(shares) >= ENOUGH_PAIRS
             and self.unexplained < LARGEST_SCATTER
             and np.mean(shares**4) < 4.5

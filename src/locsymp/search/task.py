@@ -188,8 +188,9 @@ class Task:
             return self.layouts[0]
         # Velocities may come first. That matters only to vectors, and a single pair could pass by chance.
         layouts = self.layouts + [(v, q) for q, v in self.layouts if self.n > 2]
-        passing = [each for each in layouts if self.is_velocity(*each)]  # with much noise, several do
-        return min(passing, key=lambda each: self._kinematic_error(*each), default=None)
+        errors = {each: self._kinematic_error(*each) for each in layouts}
+        passing = [each for each in layouts if errors[each] < math.inf]  # with much noise, several do
+        return min(passing, key=errors.__getitem__, default=None)
 
     def scaled(self, pairs: Pairs) -> DrivenPairs:
         columns = np.zeros((len(pairs), 0))

@@ -29,7 +29,7 @@ FADING = 0.8  # of their amplitudes, from one to the next, as a logarithm
 PRECISE = 100 * EXACT  # functions of several variables come no closer
 SLIGHT = 1e-7  # of the largest squares; such a misfit comes from the others, through the paths
 MOST_CURVES = 30
-TURNS = 3
+TURNS = 3  # of better paths and a new fit
 
 
 class Remainder(NamedTuple):
